@@ -1,0 +1,1 @@
+"""Least-cost incentives that keep feeder voltages safe."""

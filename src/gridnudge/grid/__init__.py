@@ -1,0 +1,1 @@
+"""Networks as plain arrays, their linear models and the AC power flow."""

@@ -1,0 +1,1 @@
+"""Meter data, from whatever source, as one table."""

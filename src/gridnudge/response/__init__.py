@@ -1,0 +1,1 @@
+"""How customers answer an offer, and how that changes over time."""

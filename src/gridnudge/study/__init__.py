@@ -1,0 +1,1 @@
+"""Config, instances, the closed loop, baselines and metrics."""
