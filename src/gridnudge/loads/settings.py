@@ -1,0 +1,70 @@
+"""Where the loads come from, and how to read what a file leaves open."""
+
+from typing import Literal
+from zoneinfo import available_timezones
+
+from pydantic import Field, field_validator
+
+from gridnudge.errors import suggest
+from gridnudge.settings import Settings
+
+SMARTSTAR_URL = "https://lass.cs.umass.edu/smarttraces/2017/apartment-electrical.tar.gz"
+
+
+class LoadSettings(Settings):
+    """Households' meter readings. A setting left empty is worked out from the files."""
+
+    source: str = Field(default="synthetic", min_length=1)
+    """`synthetic` (generated), `smartstar` (downloaded), or the path of a table, a folder or an archive."""
+    url: str = Field(default=SMARTSTAR_URL, pattern=r"^https?://")
+    """Where `smartstar` is downloaded from."""
+    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    """Unit of the readings, as power or as energy per interval. It overrides what the files say."""
+    cumulative: bool | None = None
+    """Whether energy readings are a running total, as on a meter's dial."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February (true) or 2 January (false)."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    encoding: str | None = None
+    """Encoding of text files that have no byte-order mark, such as `cp1250`."""
+    timezone: str | None = None
+    """The households' time zone, such as `Europe/Berlin`. It fixes clock changes and the local hour."""
+    time_column: str | None = None
+    """Header of the column of times."""
+    household_column: str | None = None
+    """Header of the column that names the household, in a long table."""
+    value_column: str | None = None
+    """Header of the one column of readings to use."""
+    ignore_columns: list[str] = Field(default_factory=list)
+    """Headers of columns that are not households."""
+    sheet: str | None = None
+    """The Excel sheet to read. By default, every visible sheet that holds readings."""
+    step_minutes: float | None = Field(default=None, ge=1 / 60, le=7 * 24 * 60)
+    """The time step. Finer readings are averaged, and coarser ones are left out."""
+    max_gap_minutes: float = Field(default=60.0, ge=0, le=7 * 24 * 60)
+    """Longest gap that is filled by a straight line. Unless this is 0, a single missing reading always is."""
+    dead_hours: float = Field(default=24.0, gt=0)
+    """A meter that repeats one value for this long counts as dead for that time."""
+    max_kw: float | None = Field(default=None, gt=0)
+    """A reading beyond this is a spike. By default 25 times the household's 95th percentile, at least 50 kW."""
+    negative: Literal["zero", "keep", "missing"] = "zero"
+    """What becomes of negative readings."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode("utf-8" if encoding is None else encoding)
+        except LookupError:
+            raise ValueError(f"'{encoding}' is not a text encoding. Try utf-8 or cp1252.") from None
+        return encoding
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, zone: str | None) -> str | None:
+        if zone is None or zone in (known := available_timezones()):
+            return zone
+        hint = suggest(zone, known)
+        example = "Give a name such as Europe/Berlin or UTC."
+        raise ValueError(f"'{zone}' is not a time zone. {hint if len(hint) < 80 else example}")
