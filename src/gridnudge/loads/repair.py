@@ -1,0 +1,189 @@
+"""One household's readings as kW on the common time grid, with faults taken out and short gaps filled."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from gridnudge.arrays import Floats, Ints
+from gridnudge.errors import GridnudgeError
+from gridnudge.loads import limits
+from gridnudge.loads.clock import Clock, in_utc
+from gridnudge.loads.dataset import Readings
+from gridnudge.loads.headers import KILO
+from gridnudge.loads.limits import check_limit
+from gridnudge.loads.meter import Meter, rounded, runs_of
+from gridnudge.loads.settings import LoadSettings
+
+FILLED = "missing readings filled by a straight line"
+COARSE = "coarser than the step"
+DEAD = "from a dead meter"
+_SPIKE_FACTOR, _SPIKE_FLOOR_KW = 25, 50
+_FEWEST_REPEATS = 6
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The common time grid: slot k begins `phase + k * step` seconds after 1970, in UTC."""
+
+    step: int
+    phase: int
+
+    def slots(self, times: Ints, intervals: Ints | int = 0) -> Ints:
+        """The slot that holds the middle of each reading."""
+        return (times - self.phase + np.minimum(intervals, self.step) // 2) // self.step
+
+    def times(self, slots: Ints) -> Ints:
+        """When these slots begin."""
+        return self.phase + slots * self.step
+
+
+@dataclass
+class Household:
+    """Unbroken stretches of readings, and an account of the rest."""
+
+    name: str
+    stretches: list[tuple[int, Readings]] = field(default_factory=list)
+    """The first slot of each stretch, and its kW."""
+    repairs: dict[str, list[Ints]] = field(default_factory=dict)
+    """The slots that each kind of repair touched."""
+    unusable: Counter[str] = field(default_factory=Counter)
+    """How many readings could not be used, by the reason."""
+    constant: bool = False
+
+    def mark(self, repair: str, slots: Ints) -> None:
+        """Record a repair."""
+        if len(slots):
+            self.repairs.setdefault(repair, []).append(slots)
+
+
+def _averaged(keys: Ints, values: Floats) -> tuple[Ints, Floats, Ints]:
+    """The distinct ones of sorted keys, the mean of their values that are not NaN, and where each first stands."""
+    starts = runs_of(keys)[0]
+    if len(starts) == len(keys):
+        return keys, values, starts
+    counts = np.add.reduceat(np.isfinite(values).astype(int), starts)
+    return (
+        keys[starts],
+        np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan),
+        starts,
+    )
+
+
+def _intervals(times: Ints, usual: int) -> Ints:
+    """How long each reading lasts: the median step around it. So a gap is not taken for a coarser resolution."""
+    steps = np.diff(times)
+    if len(steps) < 30 or np.count_nonzero(steps != usual) < 8:
+        return np.full(len(times), usual)
+    typical = median_filter(steps, size=15, mode="mirror")
+    starts, counts = runs_of(np.append(typical, typical[-1]))
+    return np.repeat(rounded(typical[starts]), counts)
+
+
+def _power(meter: Meter, times: Ints, values: Floats, intervals: Ints, cumulative: bool | None) -> Floats:
+    unit = meter.unit or "kW"
+    if not unit.endswith("h"):
+        if cumulative:
+            raise GridnudgeError(
+                f"loads.cumulative needs energy, but {meter.source} is read as {unit}. Set loads.unit."
+            )
+        return values * KILO[unit]
+    if cumulative:
+        used, steps = np.diff(values, append=np.nan), np.diff(times, append=times[-1] + 1)
+        return np.where((used >= 0) & (steps < 1.5 * intervals), used * KILO[unit] * 3600 / steps, np.nan)
+    rises = np.diff(values[np.isfinite(values)])
+    if cumulative is None and len(rises) >= 12 and (rises >= 0).mean() > 0.98 and (rises > 0).mean() > 0.3:
+        raise GridnudgeError(
+            f"The readings of {meter.household} in {meter.source} keep rising, as a running total does. "
+            "Set loads.cumulative to true, or to false if each is the energy of one interval."
+        )
+    return values * KILO[unit] * 3600 / intervals
+
+
+def _readings(
+    meter: Meter, household: Household, clock: Clock, grid: Grid, settings: LoadSettings
+) -> tuple[Ints, Floats]:
+    """The slots and kW of a meter's readings that are at least as fine as the grid."""
+    written, raw, shared = in_utc(meter, clock)
+    household.mark("readings of a repeated hour averaged, as their order is unknown", grid.slots(shared))
+    times, values, starts = _averaged(written, raw)
+    if len(times) < len(written):
+        differ = np.fmax.reduceat(raw, starts) > np.fmin.reduceat(raw, starts)
+        if differ.mean() > 0.5:
+            raise GridnudgeError(
+                f"{meter.source} has several different readings for most times. If they are different households', "
+                "set loads.household_column. If the time of day is missing, check loads.time_column."
+            )
+        repeated = np.diff(starts, append=len(written)) > 1
+        household.mark("repeated rows counted once", grid.slots(times[repeated & ~differ]))
+        household.mark("different readings for one time averaged", grid.slots(times[differ]))
+    intervals = _intervals(times, meter.times.step or grid.step)
+    kw = _power(meter, times, values, intervals, settings.cumulative)
+    present, fine = np.isfinite(kw), intervals <= grid.step
+    household.unusable[COARSE] += int(np.count_nonzero(present & ~fine))
+    keep = present & fine
+    return grid.slots(times, intervals)[keep], kw[keep]
+
+
+def _without_faults(
+    slots: Ints, kw: Floats, household: Household, settings: LoadSettings
+) -> tuple[Ints, Floats]:
+    size = np.abs(kw)
+    limit = settings.max_kw or _SPIKE_FLOOR_KW
+    if settings.max_kw is None and size.max() > limit:
+        limit = max(limit, _SPIKE_FACTOR * float(np.quantile(size, 0.95, method="lower")))
+    bad = size > limit
+    household.mark("spikes removed", slots[bad])
+    negative = (kw < 0) & ~bad
+    outcome = {"zero": "set to zero", "keep": "kept", "missing": "removed"}[settings.negative]
+    household.mark(f"negative readings {outcome}", slots[negative])
+    if settings.negative == "missing":
+        bad |= negative
+    household.unusable["spikes or negative"] += int(np.count_nonzero(bad))
+    return (slots[~bad], kw[~bad]) if bad.any() else (slots, kw)
+
+
+def _without_dead(slots: Ints, kw: Floats, household: Household, dead_slots: float) -> tuple[Ints, Floats]:
+    starts, counts = runs_of(kw)
+    if len(starts) == 1:  # never anything else: a flat profile that is meant, unless it is zero
+        household.constant = kw[0] != 0
+        dead = np.array([kw[0] == 0])
+    else:
+        dead = counts >= _FEWEST_REPEATS
+        dead[dead] = slots[(starts + counts - 1)[dead]] - slots[starts[dead]] + 1 >= dead_slots
+    if not dead.any():
+        return slots, kw
+    household.unusable[DEAD] += int(counts[dead].sum())
+    alive = np.repeat(~dead, counts)
+    return slots[alive], kw[alive]
+
+
+def repair(meters: list[Meter], clock: Clock, grid: Grid, settings: LoadSettings) -> Household:
+    """Bring the meters of one household onto the grid. Only the stretches are kept, so a stray date costs nothing."""
+    household = Household(meters[0].household)
+    parts = [_readings(meter, household, clock, grid, settings) for meter in meters]
+    slots, kw = (np.concatenate(part) for part in zip(*parts, strict=True))
+    if (np.diff(slots) < 0).any():
+        order = np.argsort(slots, kind="stable")
+        slots, kw = slots[order], kw[order]
+    if not len(kw):
+        return household
+    slots, kw = _without_faults(slots, kw, household, settings)
+    slots, kw = _without_dead(slots, kw, household, settings.dead_hours * 3600 / grid.step)
+    if not len(kw):
+        return household
+    slots, kw, _ = _averaged(slots, np.maximum(kw, 0) if settings.negative == "zero" else kw)
+    longest_gap = max(int(settings.max_gap_minutes * 60 // grid.step), int(settings.max_gap_minutes > 0))
+    breaks = np.flatnonzero(np.diff(slots) > longest_gap + 1) + 1
+    for known, values in zip(np.split(slots, breaks), np.split(kw, breaks), strict=True):
+        if (length := known[-1] - known[0] + 1) > len(known):
+            check_limit(length, limits.READINGS // 10, "readings of one household", household.name)
+            whole = np.full(length, np.nan)
+            whole[known - known[0]] = values
+            gaps = np.flatnonzero(np.isnan(whole))
+            whole[gaps] = np.interp(gaps, known - known[0], values)
+            household.mark(FILLED, known[0] + gaps)
+            values = whole
+        household.stretches.append((int(known[0]), values.astype(np.float32)))
+    return household
