@@ -1,0 +1,18 @@
+"""The last money buys the most: 1 - (offer / threshold) ** exponent of the excess remains."""
+
+import numpy as np
+from pydantic import Field
+
+from gridnudge.response.curves import CONCAVE, Curve
+from gridnudge.response.family import Family, Traits
+
+
+class Options(Family):
+    exponent: int = Field(2, ge=2, le=20)
+    """The paper's y."""
+
+    def draw(self, rng: np.random.Generator, threshold: float) -> Curve:
+        return Curve(CONCAVE, threshold, self.exponent)
+
+    def traits(self) -> Traits:
+        return Traits(smooth=True)

@@ -1,0 +1,20 @@
+"""Devices switch off one by one as the offer reaches their prices."""
+
+import numpy as np
+from pydantic import Field
+
+from gridnudge.response.curves import STEPS, Curve
+from gridnudge.response.family import Family
+
+
+class Options(Family):
+    devices: int = Field(6, ge=1, le=1000)
+    """Devices a customer (the paper's D)."""
+
+    def draw(self, rng: np.random.Generator, threshold: float) -> Curve:
+        prices, levels = [0.0, threshold], [1.0, 0.0]
+        while len(prices) <= self.devices:
+            step = int(rng.integers(len(prices) - 1))
+            prices.insert(step + 1, rng.uniform(prices[step], prices[step + 1]))
+            levels.insert(step + 1, rng.uniform(levels[step + 1], levels[step]))
+        return Curve(STEPS, threshold, prices=tuple(prices), levels=tuple(levels))
