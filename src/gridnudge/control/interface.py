@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gridnudge.grid.limits import Limits
     from gridnudge.grid.model import GridModel
     from gridnudge.response.curves import Response
+    from gridnudge.response.family import Traits
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class AlgorithmSettings(Settings):
         """What these settings grant the algorithm of the true curves."""
         return None
 
-    def obstacle(self, convex: bool, smooth: bool) -> str | None:
+    def obstacle(self, traits: "Traits") -> str | None:
         """Why the algorithm cannot run on responses of this kind, if it cannot."""
         return None
 
@@ -52,6 +53,9 @@ class Algorithm:
 
     finished = False
     """Whether it has stopped exploring, and will repeat its offer while the readings stay the same."""
+
+    offers_per_iteration = 1
+    """The first offer of an iteration is the iterate, and the others are probes."""
 
     def __init__(self, briefing: Briefing, options: Any) -> None:
         self.briefing = briefing

@@ -1,0 +1,208 @@
+"""Controllers for use outside the simulator: checked readings, and state that can be saved."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from gridnudge.arrays import Floats
+from gridnudge.control.interface import AlgorithmSettings, Briefing
+from gridnudge.control.registry import BUILT_IN, Contender, choose
+from gridnudge.errors import GridnudgeError, suggest
+from gridnudge.grid.feeder import Feeder
+from gridnudge.grid.model import GridModel
+from gridnudge.grid.ratings import Ratings
+from gridnudge.response.curves import CONVEX, Curve, pack
+from gridnudge.response.family import Traits
+from gridnudge.settings import check
+from gridnudge.storage import FORMAT_VERSION, atomic, check_version
+
+_KIND = "gridnudge controller"
+_VECTORS = ("setpoint_mw", "setpoint_mvar", "threshold", "excess_mw")
+
+
+class Situation(Ratings):
+    """What the operator knows. Each list has a value for every customer."""
+
+    setpoint_mw: list[float]
+    """The demand that each customer is asked for."""
+    setpoint_mvar: list[float] | None = None
+    """Reactive demand at the setpoint. Default: the feeder's nominal."""
+    model: Literal["paper", "linear", "ac"] = "ac"
+    """The controller's model of the grid."""
+    mvar_per_mw: float = 0.0
+    """Reactive demand that moves with each MW that answers incentives."""
+    threshold: list[float] | None = None
+    """For DAIO and FOIO: the incentive that buys each customer's full compliance."""
+    exponent: int = Field(2, ge=1, le=20)
+    """For DAIO and FOIO: the responses' convex power; 1 is linear."""
+    excess_mw: list[float] | None = None
+    """For DAIO and FOIO: demand above the setpoint at no offer. Default: what the first reading shows."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Seeds any random probes."""
+
+    @model_validator(mode="after")
+    def _positive_thresholds(self) -> Self:
+        if self.threshold and min(self.threshold) <= 0:
+            raise ValueError("threshold: every value must be above 0.")
+        return self
+
+
+def _vector(values: Any, name: str, labels: Any, noun: str) -> Floats:
+    try:
+        vector = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise GridnudgeError(f"{name} must be numbers, one for each of the feeder's {noun}.") from None
+    if vector.shape != (len(labels),):
+        raise GridnudgeError(f"{name} has shape {vector.shape}, but the feeder has {len(labels)} {noun}.")
+    for position in np.flatnonzero(~np.isfinite(vector)):
+        raise GridnudgeError(f"{name} is {vector[position]} at bus {labels[position]}. It must be finite.")
+    return vector
+
+
+class Controller:
+    """Chooses offers from readings. Make one with `gridnudge.controller` or `gridnudge.load_controller`."""
+
+    def __init__(self, contender: Contender, feeder: Feeder, situation: Situation) -> None:
+        self._contender, self._feeder, self._situation = contender, feeder, situation
+        self._settings: AlgorithmSettings = contender.settings()
+        reactive = None if situation.setpoint_mvar is None else np.array(situation.setpoint_mvar)
+        self._model = GridModel(
+            feeder, situation.model, np.array(situation.setpoint_mw), situation.mvar_per_mw, reactive
+        )
+        self._algorithm = contender.start(self._briefing())
+
+    def _briefing(self) -> Briefing:
+        known, customers = self._situation, len(self._feeder.customers)
+        curves = [Curve(CONVEX, t, known.exponent) for t in known.threshold or [1.0] * customers]
+        stated = pack(self._model.setpoint_mw, np.array(known.excess_mw or [0.0] * customers), curves)
+        belief = self._settings.belief(stated)
+        if known.threshold is None and belief is not None:
+            # A belief that follows the placeholder needs the real thresholds.
+            other = self._settings.belief(stated._replace(threshold=2 * stated.threshold))
+            if other is None or not np.array_equal(other.threshold, belief.threshold):
+                raise GridnudgeError(
+                    f"threshold: {self._contender.name} needs the incentive at which each customer complies. "
+                    "Pass threshold=..., or use an algorithm that needs none: brio, iii, zoio, "
+                    "or foio with gradient='estimated' and guess=<a typical threshold>."
+                )
+        limits = known.limits(self._feeder).tightened(self._settings.margin_pu)
+        return Briefing(self._model, limits, known.seed, belief)
+
+    def ask(self) -> Floats:
+        """The incentive to offer each customer next. It stays the same until `tell`."""
+        return np.array(self._algorithm.ask())
+
+    def tell(
+        self, demand_mw: ArrayLike, voltages: ArrayLike | None = None, import_mw: float | None = None
+    ) -> None:
+        """Report what the last offer did. What was not measured is computed from the grid model.
+
+        `demand_mw` follows `feeder.customers`, and `voltages` (p.u.) `feeder.buses`; `import_mw` is the
+        substation's net power. A reading that is refused changes nothing.
+        """
+        demand = _vector(demand_mw, "demand_mw", self._feeder.customers, "customers")
+        outputs = self._model.outputs(demand)
+        if voltages is not None:
+            if np.isnan(outputs[-1]):
+                outputs[-1] = demand.sum()
+            outputs[:-1] = _vector(voltages, "voltages", self._feeder.buses, "monitored buses")
+            if not ((outputs[:-1] > 0) & (outputs[:-1] < 2)).all():
+                raise GridnudgeError("voltages must be in p.u., between 0 and 2.")
+        if import_mw is not None:
+            outputs[-1:] = _vector([import_mw], "import_mw", self._feeder.substations[:1], "total")
+        if np.isnan(outputs).any():
+            raise GridnudgeError("The power flow collapses at this demand_mw. Is it in MW?")
+        if self._situation.excess_mw is None:
+            excess = (demand - self._model.setpoint_mw).tolist()
+            self._situation = self._situation.model_copy(update={"excess_mw": excess})
+            if (briefing := self._briefing()).belief is not None:
+                self._algorithm.rebrief(briefing)
+        self._algorithm.ask()
+        self._algorithm.tell(demand, outputs)
+
+    @property
+    def recommendation(self) -> Floats:
+        """The best offer so far. For the paper's algorithms it is the iterate, which may be unsafe."""
+        return np.array(self._algorithm.recommendation)
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has stopped exploring. The paper's algorithms never do."""
+        return self._algorithm.finished
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """For BRIO: its `lower_bound` on the cost, whether it is `certified`, and its `conclusion`."""
+        return self._algorithm.findings()
+
+    def save(self, path: str | Path) -> None:
+        """Write all that is needed to resume, feeder included, as JSON."""
+        saved = {
+            "kind": _KIND,
+            "format_version": FORMAT_VERSION,
+            "algorithm": self._contender.model_dump(),
+            "situation": self._situation.model_dump(),
+            "feeder": self._feeder.to_dict(),
+            "state": self._algorithm.state(),
+        }
+        with atomic(Path(path)) as scratch:
+            scratch.write_text(json.dumps(saved), encoding="utf-8")
+
+
+def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **settings: Any) -> Controller:
+    """A controller that offers incentives to bring `feeder` within its limits.
+
+    `algorithm` is `brio`, `iii`, `daio`, `foio`, `zoio`, or the path of your own Python file. `settings`
+    are the limits (`v_min`, `v_max`, ...), what is known of the grid and the customers, and the algorithm's
+    own options: see docs/controllers.md.
+    """
+    if not isinstance(feeder, Feeder):
+        raise GridnudgeError("feeder must come from gridnudge.load_feeder(...).")
+    given = {"setpoint_mw": setpoint_mw, **settings}
+    given = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
+    for name in _VECTORS:
+        if (values := given.get(name)) is not None:
+            same_for_all = name == "threshold" and np.isscalar(values)
+            values = [values] * len(feeder.customers) if same_for_all else values
+            given[name] = _vector(values, name, feeder.customers, "customers").tolist()
+    known = {key: given.pop(key) for key in Situation.model_fields if key in given}
+    name = str(algorithm)
+    if name.endswith(".py"):
+        name, given["file"] = "custom", str(Path(algorithm).resolve())
+    elif name not in BUILT_IN:
+        raise GridnudgeError(f"There is no algorithm '{name}'. {suggest(name, BUILT_IN)}")
+    else:
+        allowed = [*choose(name, name, {}, name).options, *Situation.model_fields]
+        for key in sorted(given.keys() - set(allowed)):
+            raise GridnudgeError(f"{key}: {name} has no such setting. {suggest(key, allowed)}")
+    contender, situation = choose(name, name, given, name), check(Situation, known)
+    if obstacle := contender.settings().obstacle(Traits(True, True, situation.exponent == 2)):
+        raise GridnudgeError(obstacle)
+    return Controller(contender, feeder, situation)
+
+
+def load_controller(path: str | Path, algorithm: str | Path | None = None) -> Controller:
+    """Resume from `Controller.save`. Opening a file runs no code: for your own algorithm, name its file."""
+    try:
+        saved = json.loads(Path(path).read_bytes())
+        if saved["kind"] != _KIND:
+            raise KeyError("kind")
+        check_version(saved["format_version"], Path(path))
+        contender = Contender(**saved["algorithm"])
+        if contender.base not in BUILT_IN:
+            if algorithm is None:
+                raise GridnudgeError(f"{path} is of your own algorithm. Pass its file as algorithm=...")
+            contender.options["file"] = str(Path(algorithm).resolve())
+        resumed = Controller(contender, Feeder.from_dict(saved["feeder"]), Situation(**saved["situation"]))
+        resumed._algorithm.restore(saved["state"])
+    except GridnudgeError:
+        raise
+    except OSError as error:
+        raise GridnudgeError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise GridnudgeError(f"{path} is not a whole controller state ({type(error).__name__}).") from error
+    return resumed

@@ -1,0 +1,57 @@
+"""Algorithms by name. A module of this package that defines `Options` is an algorithm."""
+
+import importlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gridnudge.control.custom import Custom, CustomOptions
+from gridnudge.control.interface import Algorithm, AlgorithmSettings, Briefing
+from gridnudge.settings import Settings, check
+
+BUILT_IN = sorted(
+    path.stem for path in Path(__file__).parent.glob("*.py") if b"\nclass Options(" in path.read_bytes()
+)
+
+
+def module_of(base: str) -> str:
+    """The module that implements an algorithm."""
+    return f"gridnudge.control.{base}" if base in BUILT_IN else "gridnudge.control.custom"
+
+
+def options_class(base: str) -> type[AlgorithmSettings]:
+    """The settings of a built-in algorithm, or those that every user's algorithm has."""
+    return importlib.import_module(module_of(base)).Options if base in BUILT_IN else CustomOptions
+
+
+class Contender(Settings):
+    """An algorithm with its settings checked and complete."""
+
+    name: str
+    base: str
+    """The name without its variant's suffix."""
+    options: dict[str, Any]
+
+    def settings(self) -> AlgorithmSettings:
+        """The options as an object."""
+        return options_class(self.base).model_validate(self.options)
+
+    def start(self, briefing: Briefing) -> Algorithm:
+        """A new run of the algorithm."""
+        if self.base not in BUILT_IN:
+            return Custom(briefing, CustomOptions.model_validate(self.options))
+        algorithm: type[Algorithm] = getattr(importlib.import_module(module_of(self.base)), self.base.title())
+        return algorithm(briefing, self.settings())
+
+
+def choose(name: str, base: str, values: Mapping[str, Any], where: str) -> Contender:
+    """Check an algorithm's settings. A user's algorithm receives those that are not ours."""
+    if base in BUILT_IN:
+        return Contender(name=name, base=base, options=check(options_class(base), values, where).model_dump())
+    ours = {key: values[key] for key in CustomOptions.model_fields.keys() - {"keywords"} if key in values}
+    if ours.get("knows") is True:
+        ours["knows"] = "true"
+    keywords = {key: value for key, value in values.items() if key not in ours}
+    options = check(CustomOptions, {**ours, "keywords": keywords}, where)
+    options.verify(where)
+    return Contender(name=name, base=base, options=options.model_dump())

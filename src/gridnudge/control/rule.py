@@ -1,0 +1,95 @@
+"""Algorithms whose update rule is a kernel. The same kernel serves `tell` and the compiled loop."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from gridnudge.arrays import Floats
+from gridnudge.compiled import Compiled
+from gridnudge.control.interface import Algorithm, Briefing
+from gridnudge.grid.kernels import Sensitivity
+from gridnudge.grid.limits import Limits
+from gridnudge.response.curves import CONVEX, Curve, Response, pack
+
+_SCALARS = np.dtype([("told", "i8"), ("dual_step", "f8"), ("been_safe", "i8"), ("probed", "f8")])
+
+
+class Memory(NamedTuple):
+    """All that a rule remembers between readings."""
+
+    offer: Floats
+    """The next offer. It is the same array as `incentive`, unless the rule probes."""
+    incentive: Floats
+    """The iterate (the paper's i)."""
+    direction: Floats
+    """One value a customer, for the rule's own use."""
+    below: Floats
+    """Multipliers of the lower limits (the paper's lambda), one an output."""
+    above: Floats
+    """Multipliers of the upper limits."""
+    weights: Floats
+    """The derivative of the Lagrangian by each output."""
+    scalars: Any
+    """One record: readings `told`, the `dual_step`, whether it has `been_safe`, the value last `probed`."""
+
+
+class View(NamedTuple):
+    """A briefing as arrays. A rule is given this, its memory and the readings, and nothing else."""
+
+    setpoint_mw: Floats
+    limits: Limits
+    sensitivity: Sensitivity
+    belief: Response
+
+
+Update = Callable[[Memory, Any, View, Floats, Floats], None]
+_compiled = cache(Compiled)
+
+
+class Rule(Algorithm):
+    """A subclass names its `update` kernel and packs its options for it in `tune`."""
+
+    update: ClassVar[Update]
+
+    def __init__(self, briefing: Briefing, options: Any) -> None:
+        super().__init__(briefing, options)
+        incentive, direction, probe = np.zeros((3, len(briefing.setpoint_mw)))
+        below, above, weights = np.zeros((3, len(briefing.limits.lower)))
+        offer = incentive if self.offers_per_iteration == 1 else probe
+        self.memory = Memory(offer, incentive, direction, below, above, weights, np.zeros(1, _SCALARS))
+        self.memory.scalars["dual_step"] = getattr(options, "dual_step", 0.0)
+        self.tuning = self.tune()
+        self._no_belief = pack(0 * incentive, 0 * incentive, [Curve(CONVEX, 1.0)] * len(incentive))
+        self.rebrief(briefing)
+
+    def tune(self) -> Any:
+        """The options as numbers that the kernel can read."""
+        raise NotImplementedError
+
+    def rebrief(self, briefing: Briefing) -> None:
+        super().rebrief(briefing)
+        belief = self._no_belief if briefing.belief is None else briefing.belief
+        self.view = View(
+            np.array(briefing.setpoint_mw), briefing.limits, briefing.model.sensitivity(), belief
+        )
+
+    def ask(self) -> Floats:
+        return self.memory.offer.copy()
+
+    def tell(self, demand_mw: Floats, outputs: Floats) -> None:
+        readings = np.array(demand_mw, dtype=float), np.array(outputs, dtype=float)
+        _compiled(type(self).update)(self.memory, self.tuning, self.view, *readings)
+
+    @property
+    def recommendation(self) -> Floats:
+        return self.memory.incentive.copy()
+
+    def state(self) -> dict[str, Any]:
+        return {name: array.tolist() for name, array in self.memory._asdict().items()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, array in self.memory._asdict().items():
+            saved = [tuple(state[name][0])] if name == "scalars" else state[name]
+            array[:] = np.array(saved, dtype=array.dtype).reshape(array.shape)
