@@ -1,0 +1,163 @@
+"""The closed loop: offer, response, power flow, reading, update."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridnudge.arrays import Floats, Ints
+from gridnudge.compiled import Compiled, kernel
+from gridnudge.control.interface import Algorithm
+from gridnudge.control.randomness import signed_uniform
+from gridnudge.control.rule import Memory, Rule, Update, View
+from gridnudge.grid.kernels import Plant, evaluate
+from gridnudge.grid.model import GridModel
+from gridnudge.response.curves import Response, respond
+
+# The rows of a record, which has a column for each offer and holds true values, free of noise.
+COST, LOWEST_PU, HIGHEST_PU, IMPORT_MW = range(4)
+QUANTITIES = ("cost", "lowest_pu", "highest_pu", "import_mw")
+
+
+class Disturbance(NamedTuple):
+    """The scenario's settings of the same names, and the seed of the noise."""
+
+    noise_mw: float = 0.0
+    noise_pu: float = 0.0
+    envy: float = 0.0
+    seed: int = 0
+
+
+class World(NamedTuple):
+    """The customers and the grid. No algorithm is ever given this."""
+
+    response: Response
+    plant: Plant
+    disturbance: Disturbance
+    errors_drawn: Ints
+    felt: Floats
+    demand_mw: Floats
+    outputs: Floats
+
+
+class RunEnded(Exception):
+    """The run cannot go on. The message is its status: `collapsed` or `diverged`."""
+
+
+@kernel
+def add_noise(world: World, readings: Floats, count: int, bound: float) -> None:
+    if bound > 0.0:
+        for k in range(count):
+            readings[k] += bound * signed_uniform(world.disturbance.seed, world.errors_drawn[0] + k)
+        world.errors_drawn[0] += count
+
+
+@kernel
+def make_offer(world: World, offer: Floats, record: Floats, column: int) -> bool:
+    """Record what an offer does, and leave the readings in `world`. False if the run cannot go on."""
+    cost = 0.0
+    for j in range(len(offer)):
+        cost += offer[j]
+    record[COST, column] = cost
+    discount = world.disturbance.envy * cost / len(offer)
+    for j in range(len(offer)):
+        world.felt[j] = max(0.0, offer[j] - discount)
+    respond(world.response, world.felt, world.demand_mw)
+    if not (evaluate(world.plant, world.demand_mw, world.outputs) and cost < 1e100):
+        return False
+    buses = len(world.outputs) - 1
+    lowest = highest = world.outputs[0]
+    for r in range(buses):
+        voltage = world.outputs[r]
+        lowest = voltage if voltage < lowest else lowest
+        highest = voltage if voltage > highest else highest
+    record[LOWEST_PU, column], record[HIGHEST_PU, column] = lowest, highest
+    record[IMPORT_MW, column] = world.outputs[buses]
+    add_noise(world, world.demand_mw, len(offer), world.disturbance.noise_mw)
+    add_noise(world, world.outputs, buses, world.disturbance.noise_pu)
+    return True
+
+
+_make_offer = Compiled(make_offer)
+
+
+@cache
+def _compiled_loop(update: Update) -> Callable[..., int]:
+    def closed_loop(memory: Memory, tuning: Any, view: View, world: World, record: Floats) -> int:
+        for column in range(record.shape[1]):
+            if not make_offer(world, memory.offer, record, column):
+                return column
+            update(memory, tuning, view, world.demand_mw, world.outputs)
+        return record.shape[1]
+
+    return Compiled(closed_loop, update.__module__)
+
+
+def _end(cost: float) -> RunEnded:
+    return RunEnded("collapsed" if cost < 1e100 else "diverged")
+
+
+class ClosedLoop:
+    """An algorithm facing customers. Call `face` before the first `advance`, and whenever they change."""
+
+    def __init__(self, algorithm: Algorithm, disturbance: Disturbance) -> None:
+        self.algorithm = algorithm
+        self.measurements = 0
+        self._disturbance = disturbance
+        self._errors_drawn = np.zeros(1, dtype=np.int64)
+        self._model: GridModel | None = None
+
+    def face(self, response: Response, plant: GridModel) -> None:
+        """Put these customers and this grid behind the meters."""
+        if plant is not self._model:
+            self._model, self._plant = plant, plant.plant()
+        scratch = (*np.zeros((2, len(response.threshold))), np.zeros(len(plant.feeder.buses) + 1))
+        self._world = World(response, self._plant, self._disturbance, self._errors_drawn, *scratch)
+        self._held: Floats | None = None
+
+    def advance(self, iterations: int, judge: bool = False) -> tuple[Floats, Floats]:
+        """Run on. Returns the record of every offer and, for each iteration, that of the recommendation.
+
+        The second is the iterate's unless `judge` is set, which tries each recommendation on the side.
+        """
+        algorithm, stride = self.algorithm, self.algorithm.offers_per_iteration
+        record = np.empty((len(QUANTITIES), iterations * stride))
+        if not isinstance(algorithm, Rule):
+            return record, self._ask_and_tell(record, judge)
+        loop = _compiled_loop(type(algorithm).update)
+        made = loop(algorithm.memory, algorithm.tuning, algorithm.view, self._world, record)
+        self.measurements += made
+        if made < record.shape[1]:
+            raise _end(record[COST, made])
+        return record, record[:, ::stride]
+
+    def _ask_and_tell(self, record: Floats, judge: bool) -> Floats:
+        algorithm, world, stride = self.algorithm, self._world, self.algorithm.offers_per_iteration
+        advice = np.empty_like(record) if judge else record
+        for column in range(record.shape[1]):
+            if self._held is None:
+                if not _make_offer(world, np.array(algorithm.ask(), dtype=float), record, column):
+                    raise _end(record[COST, column])
+                algorithm.tell(world.demand_mw.copy(), world.outputs.copy())
+                self.measurements += 1
+                if judge:
+                    advice[:, column] = self._try(algorithm.recommendation)
+                if algorithm.finished:
+                    self._held = self._try(algorithm.ask())
+                    if np.isnan(self._held).any():
+                        raise _end(self._held[COST])
+            else:
+                record[:, column:] = self._held[:, None]
+                if judge:
+                    advice[:, column:] = self._try(algorithm.recommendation)[:, None]
+                break
+        return advice[:, stride - 1 :: stride] if judge else record[:, ::stride]
+
+    def _try(self, offer: Floats) -> Floats:
+        """What an offer would do, leaving the noise and the plant's warm start as they were."""
+        assert self._model is not None
+        aside = self._world._replace(plant=self._model.plant(), errors_drawn=self._errors_drawn.copy())
+        outcome = np.full((len(QUANTITIES), 1), np.nan)
+        _make_offer(aside, np.array(offer, dtype=float), outcome, 0)
+        return outcome[:, 0]

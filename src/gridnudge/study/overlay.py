@@ -1,0 +1,52 @@
+"""Gather a user's settings from files and flags, with every path made absolute."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gridnudge.grid.names import is_feeder_file
+from gridnudge.study.yamlfile import read_yaml
+
+NAMED_LOADS = ("synthetic", "smartstar")
+
+
+def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Later layers win; mappings merge key by key."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for key, value in layer.items():
+            both = isinstance(value, dict) and isinstance(merged.get(key), dict)
+            merged[key] = merge(merged[key], value) if both else value
+    return merged
+
+
+def _anchored(value: Any, folder: Path, keys: tuple[str, ...] = ()) -> Any:
+    if isinstance(value, dict):
+        return {key: _anchored(inner, folder, (*keys, key)) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_anchored(inner, folder, keys) for inner in value]
+    if not isinstance(value, str) or not value:
+        return value
+    is_path = (
+        keys == ("out",)
+        or keys[0] == "families"
+        or (keys[0] == "algorithms" and keys[2:] == ("file",))
+        or (keys == ("loads", "source") and value not in NAMED_LOADS)
+        or (keys[-1] == "feeder" and is_feeder_file(value))
+    )
+    return str((folder / Path(value).expanduser()).resolve()) if is_path else value
+
+
+def _layer(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    # A heading with all its lines commented out is as good as absent.
+    layer = {key: value for key, value in settings.items() if value is not None}
+    if isinstance(layer.get("loads"), str):
+        layer["loads"] = {"source": layer["loads"]}
+    anchored: dict[str, Any] = _anchored(layer, folder)
+    return anchored
+
+
+def gather(files: Iterable[str | Path], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Paths in a file are relative to that file, and paths in flags to the current folder."""
+    layers = [_layer(read_yaml(Path(file)), Path(file).absolute().parent) for file in files]
+    return merge(*layers, _layer(flags, Path.cwd()))

@@ -1,0 +1,94 @@
+"""The settings of a scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridnudge.grid.ratings import Ratings
+from gridnudge.response.family import Component, Traits
+
+Plant = Literal["paper", "linear", "ac"]
+
+
+class Population(Ratings):
+    """The settings that shape a scenario's instances, and so its baselines."""
+
+    response: list[Component]
+    """A family with its settings, such as `{family: steps, devices: 6}`, or a list of them to mix."""
+    plant: Plant = "paper"
+    """How voltages really follow demand: the printed model, the true Jacobian, or AC power flow."""
+    load_scale: float = Field(1.0, gt=0)
+    """Each customer's mean demand, active and reactive, as a multiple of its bus's nominal demand."""
+    hours: Annotated[list[Annotated[float, Field(ge=0, le=24)]], Field(min_length=2, max_length=2)] | None = (
+        None
+    )
+    """The first and last hour of the day that base loads are drawn from, such as [10, 14]."""
+    prosumer_share: float = Field(0.0, ge=0, le=1)
+    """The share of customers with (synthetic) solar generation."""
+    generation: float = Field(1.0, gt=0)
+    """A prosumer's generation at the setpoint, as a multiple of its mean demand, give or take half."""
+    mvar_per_mw: float = Field(0.0, ge=-10, le=10)
+    """Reactive demand that moves with each MW that answers incentives."""
+    stress: Literal["demand", "solar"] = "demand"
+    """What grows until the feeder is unsafe, and what incentives then buy back."""
+    stress_until: Literal["voltage", "substation"] = "voltage"
+    """Which limit the growth must break."""
+    stress_buses: int | None = Field(None, ge=0)
+    """Growth stops when more buses than this break a voltage limit. Default: 5, or a sixth if fewer."""
+    stress_growth: float = Field(0.1, gt=0, le=1)
+    """The most that one round of growth adds to a customer."""
+    threshold_max: float = Field(1.0, ge=1e-9, le=1e9)
+    """Thresholds are uniform between 0 and this."""
+    change: Literal["none", "devices", "data"] = "none"
+    """What changes every minute: nothing, devices that come and go, or base load that follows the data."""
+    minutes: int = Field(100, ge=2, le=10_000)
+    """The length of a time-varying run. With `change: data`, a minute is one row of the loads."""
+    events_per_minute: float = Field(0.4, ge=0, le=100)
+    """With `change: devices`, the rate at which devices come or go at each customer."""
+    smoothing: float = Field(0.5, gt=0, le=1)
+    """With `change: data`, the weight of the new minute's load (the paper's alpha)."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.stress == "solar" and self.prosumer_share == 0:
+            raise ValueError("stress: solar needs prosumers. Try prosumer_share: 0.5.")
+        limit = "export_max_mw" if self.stress == "solar" else "import_max_mw"
+        if self.stress_until == "substation" and getattr(self, limit) is None:
+            raise ValueError(f"stress_until: substation needs a limit to break. Set {limit}.")
+        return self
+
+    @property
+    def stationary(self) -> bool:
+        """Whether customers stay the same throughout."""
+        return self.change == "none"
+
+    def traits(self) -> Traits:
+        """What holds for every customer's curve."""
+        each = [component.build().traits() for component in self.response]
+        return Traits(*(all(trait) for trait in zip(*each, strict=True)))
+
+
+class Scenario(Population):
+    """A population, and how algorithms meet it."""
+
+    model: Plant | None = None
+    """The operator's model of the grid. Default: the same as the plant."""
+    iterations: int = Field(20_000, ge=10, le=10**9)
+    """The length of a stationary run."""
+    iterations_per_minute: int = Field(1000, ge=1, le=10**7)
+    """Iterations between changes in a time-varying run."""
+    noise_mw: float = Field(0.0, ge=0)
+    """Each demand reading is off by a uniform error of at most this."""
+    noise_pu: float = Field(0.0, ge=0, lt=0.5)
+    """Each voltage reading is off by a uniform error of at most this."""
+    envy: float = Field(0.0, ge=0, lt=1)
+    """Customers influence each other: each discounts their offer by this share of the mean offer."""
+
+    @property
+    def length(self) -> int:
+        """Iterations in a run."""
+        return self.iterations if self.stationary else self.minutes * self.iterations_per_minute
+
+    def population(self) -> Population:
+        """Just the settings that instances depend on."""
+        return Population(**{name: getattr(self, name) for name in Population.model_fields})

@@ -1,0 +1,47 @@
+"""The keys at the top of a config file, and those of a sweep."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gridnudge.settings import Settings
+
+
+class Config(Settings):
+    loads: str | dict[str, Any] = "synthetic"
+    """`synthetic`, `smartstar`, a path, or a mapping of load settings."""
+    feeder: str = "case33bw"
+    """A pandapower network's name, or the path of a network file."""
+    out: str = "results"
+    """The folder for results."""
+    seed: int = Field(0, ge=0)
+    """The base seed, from which every random stream derives."""
+    seeds: int = Field(10, ge=1, le=1_000_000)
+    """How many instances of each scenario to draw."""
+    block_size: int = Field(25, ge=1)
+    """Seeds in one job. It changes no result."""
+    max_runs: int = Field(1_000_000, ge=1)
+    """A study with more runs than this is refused."""
+    theorems: bool = True
+    """Whether to check the paper's six theorems numerically."""
+    defaults: dict[str, Any] = Field(default={})
+    """Scenario settings that apply to every scenario."""
+    families: dict[str, str] = Field(default={})
+    """Your own response families: a name, and the path of a Python file."""
+    algorithms: dict[str, dict[str, Any] | bool | None] = Field(default={})
+    """Settings by algorithm, variants, and your own algorithms. `false` removes one from the study."""
+    scenarios: dict[str, dict[str, Any] | None] | list[str] = Field(default={})
+    """The scenarios to run: a list of the paper's names, or settings by name."""
+    sweeps: dict[str, dict[str, Any]] = Field(default={})
+    """Grids of settings, by name."""
+
+
+class Sweep(Settings):
+    scenario: str
+    """The scenario to vary: one of the study's, or of the paper's."""
+    algorithm: str
+    """The algorithm to run."""
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(min_length=1)
+    """A list of values for each setting: the algorithm's, the scenario's, or `response.<setting>`."""
+    traces: bool = False
+    """Whether to keep traces as well as metrics."""
