@@ -1,0 +1,120 @@
+"""The tables of results: runs, their summary, and algorithms compared in pairs."""
+
+from collections.abc import Mapping
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gridnudge.report.statistics import estimate
+from gridnudge.storage import atomic, write_table
+
+FAILURES = ("diverged", "collapsed")
+SUMMARISED = (
+    "cost",
+    "cost_ratio",
+    "lp_ratio",
+    "violation_share",
+    "worst_violation_pu",
+    "mean_violation_pu",
+    "worst_violation_mw",
+    "tracking_error",
+    "cost_ratio_with_probes",
+    "violation_share_with_probes",
+    "total_paid",
+    "unsafe_offers",
+    "unsafe_offers_after_safe",
+    "violation_sum_pu",
+    "first_safe_iteration",
+    "settling_iteration",
+    "offers_to_target",
+    "measurements",
+)
+
+
+def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any]) -> pa.Table:
+    """A job's rows, with what they are of, where their loads came from, and cost against the baselines."""
+    column = {name: block[name].to_numpy() for name in ("cost", "cost_with_probes", "optimum", "lp_estimate")}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = {
+            "cost_ratio": column["cost"] / column["optimum"],
+            "lp_ratio": column["cost"] / column["lp_estimate"],
+            "cost_ratio_with_probes": column["cost_with_probes"] / column["optimum"],
+        }
+    same = {**labels, "loads": loads["label"], "synthetic": loads["synthetic"]}
+    columns = {name: pa.repeat(value, len(block)) for name, value in same.items()}
+    columns |= {name: block[name] for name in block.column_names} | ratios
+    first = [
+        name for name in ("sweep", "point", "scenario", "algorithm", "seed", "status") if name in columns
+    ]
+    first += [
+        "cost",
+        "violation_share",
+        "worst_violation_pu",
+        "optimum",
+        "lp_estimate",
+        "cost_ratio",
+        "lp_ratio",
+    ]
+    return pa.table({name: columns[name] for name in (*first, *columns)})
+
+
+def ranked(runs: pd.DataFrame, metric: str) -> pd.Series:
+    """A metric for taking medians: a run that failed counts as worse than any other, and is never dropped."""
+    worst = 1.0 if metric.startswith("violation_share") else np.inf
+    return runs[metric].astype(float).mask(runs["status"].isin(FAILURES), worst)
+
+
+def summarise(runs: pd.DataFrame) -> dict[str, Any]:
+    """One group's runs over all seeds: counts, and each metric's median with its interval."""
+    row: dict[str, Any] = {"seeds": len(runs)}
+    row |= {status: int((runs["status"] == status).sum()) for status in (*FAILURES, "infeasible")}
+    row["never_safe"] = int(np.isinf(ranked(runs, "first_safe_iteration")).sum())
+    row["never_settled"] = int(np.isinf(ranked(runs, "settling_iteration")).sum())
+    row["certified"] = int(runs["certified"].eq(True).sum())
+    for metric in SUMMARISED:
+        row[metric], row[f"{metric}_low"], row[f"{metric}_high"] = estimate(ranked(runs, metric))
+    row["offers_to_target_p95"] = np.quantile(ranked(runs, "offers_to_target"), 0.95, method="inverted_cdf")
+    return row | {
+        name: runs[name].median() for name in ("optimum", "lp_estimate") if runs[name].notna().any()
+    }
+
+
+PAIRED = ("cost_ratio", "violation_share", "worst_violation_pu")
+PAIR_COLUMNS = [
+    *("scenario", "algorithm", "other", "seeds", "cheaper_share", "safer_share"),
+    *(f"{metric}_difference{end}" for metric in PAIRED for end in ("", "_low", "_high")),
+    *("loads", "synthetic"),
+]
+
+
+def compare(runs: pd.DataFrame) -> list[dict[str, Any]]:
+    """For one scenario: each algorithm minus each other, seed by seed."""
+    by_seed = runs.set_index(["algorithm", "seed"])
+    values = {metric: ranked(by_seed, metric).unstack("algorithm") for metric in PAIRED}
+    rows = []
+    for one, other in permutations(runs["algorithm"].unique(), 2):
+        # Two failures are a tie.
+        gaps = {name: (of[one] - of[other]).mask(of[one] == of[other], 0.0) for name, of in values.items()}
+        row = [runs["scenario"].iloc[0], one, other, len(gaps["cost_ratio"])]
+        row += [(gaps["cost_ratio"] < 0).mean(), (gaps["violation_share"] < 0).mean()]
+        row += [number for metric in PAIRED for number in estimate(gaps[metric])]
+        rows.append(dict(zip(PAIR_COLUMNS, [*row, *runs[["loads", "synthetic"]].iloc[0]], strict=True)))
+    return rows
+
+
+def _inert(cell: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula; a leading apostrophe keeps it text."""
+    is_formula = isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@")
+    return f"'{cell}" if is_formula else cell
+
+
+def save(table: pd.DataFrame, parquet: Path, csv: Path, about: Mapping[str, Any]) -> None:
+    """Write a table in both formats."""
+    write_table(pa.Table.from_pandas(table, preserve_index=False), parquet, about)
+    text = {name: table[name].map(_inert) for name in table.select_dtypes(exclude=["number", "bool"])}
+    with atomic(csv) as scratch:
+        table.assign(**text).to_csv(scratch, index=False, compression=None)
