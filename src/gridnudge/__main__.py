@@ -1,0 +1,3 @@
+from gridnudge.cli import main
+
+raise SystemExit(main())

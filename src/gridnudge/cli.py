@@ -1,0 +1,143 @@
+"""The command line. Each command imports what it needs, so that all of them start quickly."""
+
+import argparse
+import json
+import shutil
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gridnudge.bundle import STARTER, STUDIES
+from gridnudge.errors import GridnudgeError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gridnudge", description="Least-cost incentives that keep feeder voltages safe."
+    )
+    parser.add_argument("--version", action="version", version=f"gridnudge {version('gridnudge')}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: Any, **details: Any) -> argparse.ArgumentParser:
+        words = action.__doc__
+        sub = commands.add_parser(
+            action.__name__, help=words, description=words, allow_abbrev=False, **details
+        )
+        sub.set_defaults(action=action)
+        return sub
+
+    sub = command(run, epilog="Arguments after -- go to Snakemake: for a dry run, add  -- -n")
+    shipped = ", ".join(sorted(path.stem for path in STUDIES.glob("*.yaml")))
+    sub.add_argument(
+        "--config", metavar="FILE", help=f"a study file, or one of: {shipped} (default: the paper)"
+    )
+    sub.add_argument("--loads", metavar="SOURCE", help="synthetic (the default), smartstar, or a path")
+    sub.add_argument("--feeder", metavar="NAME|PATH", help="a pandapower network's name, or a network file")
+    sub.add_argument("--seeds", metavar="N", type=int, help="instances of each scenario (default: 10)")
+    sub.add_argument("--out", metavar="DIR", help="the folder for results (default: results)")
+
+    sub = command(loads)
+    sub.add_argument("path", metavar="PATH", help="a table, a folder or an archive; or synthetic")
+    sub.add_argument("--json", action="store_true", help="print JSON")
+    sub.add_argument("--config", metavar="FILE", help="take the settings under `loads` from this study")
+    setting = {"metavar": "KEY=VALUE", "action": "append", "default": []}
+    sub.add_argument("--set", help="a load setting, such as unit=kWh or day_first=true", **setting)  # type: ignore[arg-type]
+
+    command(feeder).add_argument("source", metavar="NAME|PATH")
+    command(init).add_argument("folder", metavar="DIR", type=Path)
+
+    sub = command(check)
+    sub.add_argument("file", metavar="FILE", type=Path, help="the Python file")
+    sub.add_argument("--set", help="one of its settings", **setting)  # type: ignore[arg-type]
+    return parser
+
+
+def _config_files(name: str | None) -> list[Path]:
+    if name is None:
+        return []
+    shipped = STUDIES / f"{name}.yaml"
+    return [shipped if not Path(name).is_file() and shipped.is_file() else Path(name)]
+
+
+def _settings(pairs: Sequence[str]) -> dict[str, Any]:
+    settings = {}
+    for key, equals, text in (pair.partition("=") for pair in pairs):
+        if not equals:
+            raise GridnudgeError(f"--set {key}: write KEY=VALUE.")
+        try:
+            settings[key.removeprefix("loads.")] = json.loads(text)
+        except ValueError:
+            settings[key.removeprefix("loads.")] = text
+    return settings
+
+
+def run(given: argparse.Namespace) -> int:
+    """Run a study, from loads to the report."""
+    from gridnudge.jobs.launch import launch
+    from gridnudge.study.overlay import gather
+
+    flags = {name: getattr(given, name) for name in ("loads", "feeder", "seeds", "out")}
+    return launch(gather(_config_files(given.config), flags), given.snakemake)
+
+
+def loads(given: argparse.Namespace) -> int:
+    """Say what is read from meter data, and what is dropped."""
+    from gridnudge.loads.read import read_loads
+    from gridnudge.loads.settings import LoadSettings
+    from gridnudge.settings import check
+    from gridnudge.study.overlay import gather
+
+    overlay = gather(_config_files(given.config), {"loads": {**_settings(given.set), "source": given.path}})
+    found = read_loads(check(LoadSettings, overlay["loads"], "loads"))
+    print(json.dumps(found.summary(), indent=2) if given.json else found.describe())
+    return 0
+
+
+def feeder(given: argparse.Namespace) -> int:
+    """Say what is understood of a network."""
+    from gridnudge.grid.read import load_feeder
+
+    print(load_feeder(given.source).describe())
+    return 0
+
+
+def init(given: argparse.Namespace) -> int:
+    """Start a commented study to edit."""
+    copies = {given.folder / file.name: file for file in sorted(STARTER.iterdir()) if file.is_file()}
+    for target in copies:
+        if target.exists():
+            raise GridnudgeError(f"{target} exists, and nothing was written. Choose another folder.")
+    given.folder.mkdir(parents=True, exist_ok=True)
+    for target, source in copies.items():
+        shutil.copyfile(source, target)
+    study = given.folder / "study.yaml"
+    print(f"Edit {study}, then: gridnudge run --config {study}")
+    return 0
+
+
+def check(given: argparse.Namespace) -> int:
+    """Test your own algorithm or response family."""
+    from gridnudge.study.conformance import conformance
+
+    outcomes = list(conformance(given.file, _settings(given.set)))
+    for words, failure in outcomes:
+        print(f"FAIL  {words}: {failure}" if failure else f"ok    {words}")
+    return int(any(failure for _, failure in outcomes))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    given = _parser().parse_args(words[:split], argparse.Namespace(snakemake=words[split + 1 :]))
+    try:
+        code: int = given.action(given)
+    except (GridnudgeError, OSError) as error:
+        print(f"gridnudge: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("gridnudge: stopped. Run the same command again to go on.", file=sys.stderr)
+        return 130
+    return code

@@ -1,0 +1,33 @@
+"""Solve the optimum and the paper's LP for every minute of a block of instances."""
+
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from gridnudge.grid.feeder import Feeder
+from gridnudge.storage import read_about, write_table
+from gridnudge.study.instance import Grid, read_instances
+from gridnudge.study.optimum.solve import lp_estimate, solve
+from gridnudge.study.scenario import Population
+
+
+def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    grid = Grid(Feeder.open(inputs["feeder"]), Population.model_validate(settings["population"]))
+    rows = []
+    for instance in read_instances(inputs["instances"]):
+        for minute, response in enumerate(instance.responses):
+            plant = grid.model(response.setpoint_mw)
+            best = solve(plant, grid.limits, response)
+            rows.append(
+                {
+                    "seed": instance.seed,
+                    "minute": minute,
+                    "optimum": best.cost,
+                    "optimum_bound": best.bound,
+                    "lp_estimate": lp_estimate(plant, grid.limits, response),
+                    "method": best.method,
+                    "offer": best.offer,
+                }
+            )
+    write_table(pa.Table.from_pylist(rows), outputs[0], read_about(inputs["instances"]))

@@ -1,0 +1,61 @@
+"""Run one algorithm, or every point of a sweep, on a block of instances."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from gridnudge.control.registry import Contender
+from gridnudge.grid.feeder import Feeder
+from gridnudge.storage import read_about, read_table, write_table
+from gridnudge.study.instance import Grid, read_instances
+from gridnudge.study.metrics import METRICS
+from gridnudge.study.run import Baselines, run
+from gridnudge.study.scenario import Scenario
+from gridnudge.study.trace import Trace
+
+SCHEMA = pa.schema(
+    [
+        ("point", pa.string()),
+        ("seed", pa.int64()),
+        ("status", pa.string()),
+        *((name, pa.float64()) for name in (*METRICS, *Baselines._fields, "lower_bound")),
+        *((name, pa.int64()) for name in ("iterations", "measurements", "shrunk_minutes")),
+        ("certified", pa.bool_()),
+        ("conclusion", pa.string()),
+    ]
+)
+
+
+def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    scenario = Scenario.model_validate(settings["scenario"])
+    grid, solved = Grid(Feeder.open(inputs["feeder"]), scenario), read_table(inputs["baselines"])
+    points = [
+        (json.dumps(point, sort_keys=True), Contender(**fields)) for point, fields in settings["points"]
+    ]
+    rows, traces = [], []
+    for instance in read_instances(inputs["instances"]):
+        own = solved["seed"].to_numpy() == instance.seed
+        baselines = Baselines(*(solved[name].to_numpy()[own] for name in Baselines._fields))
+        found = []
+        for point, contender in points:
+            trace = Trace(scenario.length, scenario.stationary) if settings["traces"] else None
+            found.append(
+                {
+                    "point": point,
+                    **run(scenario, grid, contender, instance, baselines, settings["base_seed"], trace),
+                }
+            )
+            if trace:
+                traces.append(_labelled(trace, point, instance.seed))
+        rows.append(pa.Table.from_pylist(found, SCHEMA))
+    about = read_about(inputs["instances"])
+    write_table(pa.concat_tables(rows), outputs[0], about)
+    write_table(pa.concat_tables(traces or [_labelled(Trace(1, False), "", 0)]), outputs[1], about)
+
+
+def _labelled(trace: Trace, point: str, seed: int) -> pa.Table:
+    columns = trace.columns()
+    rows = len(columns["first"])
+    return pa.table({"point": pa.repeat(point, rows), "seed": pa.repeat(seed, rows), **columns})

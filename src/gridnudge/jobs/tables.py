@@ -1,0 +1,47 @@
+"""Gather every run into the tables `runs`, `summary` and `pairs`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from gridnudge.report.tables import PAIR_COLUMNS, compare, labelled, save, summarise
+from gridnudge.storage import read_about, read_table
+
+
+def by_group(settings: dict[str, Any], inputs: dict[str, Any]) -> Iterator[tuple[dict[str, Any], list[Path]]]:
+    """Each group's labels, and the files of its blocks."""
+    groups, files = settings["groups"], inputs.get("runs", [])
+    for index, labels in enumerate(groups):
+        blocks = len(files) // len(groups)
+        first = {name: labels[name] for name in ("sweep", "scenario", "algorithm") if name in labels}
+        yield first | labels, files[index * blocks : (index + 1) * blocks]
+
+
+def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    loads = read_about(inputs["loads"])["loads"]
+    groups, summary = [], []
+    for labels, files in by_group(settings, inputs):
+        blocks = [labelled(read_table(file).drop_columns("point"), labels, loads) for file in files]
+        groups.append(pa.concat_tables(blocks))
+        summary.append(
+            {
+                **labels,
+                **summarise(groups[-1].to_pandas()),
+                "loads": loads["label"],
+                "synthetic": loads["synthetic"],
+            }
+        )
+    # A study of sweeps alone has no runs of its own.
+    keys = ["scenario", "algorithm", "experiment", "plant", "seed"]
+    runs = pa.concat_tables(groups).to_pandas() if groups else pd.DataFrame(columns=keys)
+    pairs = [row for _, scenario in runs.groupby("scenario") for row in compare(scenario)]
+    tables = (
+        runs,
+        pd.DataFrame(summary, columns=None if summary else keys[:-1]),
+        pd.DataFrame(pairs, columns=PAIR_COLUMNS),
+    )
+    for table, parquet, csv in zip(tables, outputs[::2], outputs[1::2], strict=True):
+        save(table, parquet, csv, {"loads": loads})

@@ -1,0 +1,5 @@
+# Snakemake finds this through the link `profiles` beside the Snakefile.
+keep-going: true # one failed job loses no other job's work
+rerun-incomplete: true
+nolock: true # the workflow holds its own lock, which a killed run does not leave behind
+scheduler: greedy

@@ -1,0 +1,71 @@
+rule draw_instances:
+    input:
+        needs(plan.instances),
+    output:
+        "instances/{scenario}/seeds-{first}.parquet",
+    log:
+        "logs/instances/{scenario}/seeds-{first}.log",
+    params:
+        spec=spec(plan.instances),
+    script:
+        JOB
+
+
+rule solve_baselines:
+    input:
+        needs(plan.baselines),
+    output:
+        "baselines/{scenario}/seeds-{first}.parquet",
+    log:
+        "logs/baselines/{scenario}/seeds-{first}.log",
+    params:
+        spec=spec(plan.baselines),
+    script:
+        JOB
+
+
+for base, names in plan.algorithm_patterns().items():
+
+    rule:
+        name:
+            f"run_{base}"
+        input:
+            needs(plan.run),
+        output:
+            "runs/{scenario}/{algorithm}/seeds-{first}.parquet",
+            "traces/{scenario}/{algorithm}/seeds-{first}.parquet",
+        log:
+            "logs/runs/{scenario}/{algorithm}/seeds-{first}.log",
+        wildcard_constraints:
+            algorithm=names,
+        params:
+            spec=spec(plan.run),
+        script:
+            JOB
+
+
+rule sweep_settings:
+    input:
+        needs(plan.sweep),
+    output:
+        "sweeps/{sweep}/{part}/seeds-{first}.parquet",
+        "sweeps/{sweep}/{part}/traces-{first}.parquet",
+    log:
+        "logs/sweeps/{sweep}/{part}/seeds-{first}.log",
+    params:
+        spec=spec(plan.sweep),
+    script:
+        JOB
+
+
+rule check_theorems:
+    input:
+        needs(plan.theorems),
+    output:
+        "theorems/seeds-{first}.parquet",
+    log:
+        "logs/theorems/seeds-{first}.log",
+    params:
+        spec=spec(plan.theorems),
+    script:
+        JOB
