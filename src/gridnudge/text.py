@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from gridnudge.errors import GridnudgeError
@@ -14,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -26,6 +28,15 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _legacy(data: bytes) -> str:
+    """Windows-1252, but only for the stray bytes if most of the accents are UTF-8 after all."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) < 2 * strays:
+        return data.decode("cp1252", "replace")
+    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
@@ -45,7 +56,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bo
             raise GridnudgeError(
                 f"{name}, line {line}: this is not {stated} text. Save it as UTF-8."
             ) from None
-        text, assumed = data.decode("cp1252", "replace"), True
+        text, assumed = _legacy(data), True
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # old exporters end with Ctrl-Z, and loggers with padding
     if "\0" in text:
         raise GridnudgeError(f"{name} is not a text file: it holds zero bytes. Save it as UTF-8 text.")

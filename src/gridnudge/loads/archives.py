@@ -9,8 +9,9 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
@@ -21,7 +22,7 @@ _GZIP = b"\x1f\x8b"
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 
-# A member's path, its unpacked size, and a way to open it (None for a link or a device).
+# A member's path, its unpacked size, and a way to open it (None unless it is a plain file).
 _Member = tuple[str, int, Callable[[], Any] | None]
 
 
@@ -54,12 +55,21 @@ def _kind(path: Path) -> str | None:
     return None
 
 
+class _BoundedHeader(tarfile.TarInfo):
+    """A long name or an extended header is read into memory before its member is seen."""
+
+    @classmethod
+    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> Self:
+        header = super().frombuf(buf, encoding, errors)
+        if not header.isfile():
+            check_limit(header.size, limits.LINE_BYTES, "bytes in a header", "The archive")
+        return header
+
+
 def _tar_members(path: Path) -> Iterator[_Member]:
-    with _unpacked(path) as file, tarfile.open(fileobj=file, mode="r:") as archive:
+    with _unpacked(path) as file, tarfile.open(fileobj=file, mode="r:", tarinfo=_BoundedHeader) as archive:
         for entry in archive:
-            if not entry.isdir():
-                opener = (lambda entry=entry: archive.extractfile(entry)) if entry.isfile() else None
-                yield entry.name, entry.size, opener
+            yield entry.name, entry.size, partial(archive.extractfile, entry) if entry.isfile() else None
         # Only padding may follow. Reading it to the end also verifies the compressed stream's checksum.
         rest = file.read(2**24)
         if not rest or rest.strip(b"\0"):
@@ -72,10 +82,10 @@ def _zip_members(path: Path) -> Iterator[_Member]:
         check_limit(len(entries), limits.FILES, "files", path)
         check_limit(sum(entry.file_size for entry in entries), limits.TOTAL_BYTES, "unpacked bytes", path)
         for entry in entries:
-            yield entry.filename.replace("\\", "/"), entry.file_size, lambda entry=entry: archive.open(entry)
+            yield entry.filename.replace("\\", "/"), entry.file_size, partial(archive.open, entry)
 
 
-def _read_bounded(file: IO[bytes], name: object) -> bytes:
+def _read_bounded(file: IO[bytes] | gzip.GzipFile, name: object) -> bytes:
     blocks, size = [], 0
     while block := file.read(2**25):
         check_limit(size := size + len(block), limits.FILE_BYTES, "bytes in one table", name)
@@ -125,6 +135,6 @@ def contents(files: list[Path], root: Path, notes: list[str]) -> Iterator[tuple[
                 with opener() as member:
                     data = member.read()
                 if data.startswith(_GZIP):
-                    data = _read_bounded(gzip.open(io.BytesIO(data)), inside)  # noqa: SIM115
+                    data = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), inside)
                     check_limit(total := total + len(data), limits.TOTAL_BYTES, "unpacked bytes", path)
                 yield (f"{path.name}/{inside}" if len(files) > 1 else str(inside)), data

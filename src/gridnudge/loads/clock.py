@@ -48,7 +48,7 @@ def _clock_of(zone: str, meters: list[Meter]) -> Clock:
 
 
 def _evidence(clock: Clock, meters: list[Meter]) -> float:
-    """How many of the clock's changes the readings show. One reading at a skipped time rules the clock out."""
+    """How many of the clock's changes the readings show. A reading at a skipped time rules it out."""
     shown = 0
     for times in {meter.times for meter in meters if 0 < meter.times.step <= 3600}:
         changes = [change for change in clock.changes() if times.first <= change[0] <= times.last]
@@ -90,7 +90,10 @@ def choose_clock(meters: list[Meter], zone: str | None, notes: list[str]) -> Clo
 
 
 def in_utc(meter: Meter, clock: Clock) -> tuple[Ints, np.ndarray, Ints]:
-    """A meter's times in UTC and its values, oldest first, and the times whose readings had to be shared."""
+    """A meter's times in UTC and its values, oldest first, and the times whose readings had to be shared.
+
+    Readings at times that the clock skipped are left out.
+    """
     times, values = meter.times.seconds(), meter.values.astype(np.float64)
     if times[0] > times[-1]:
         times, values = times[::-1], values[::-1]
@@ -100,12 +103,7 @@ def in_utc(meter: Meter, clock: Clock) -> tuple[Ints, np.ndarray, Ints]:
         for start, end, repeated in clock.changes():
             rows = np.flatnonzero((local >= start) & (local < end))
             if not repeated and len(rows) and meter.times.step <= end - start:
-                if np.nan_to_num(values[rows]).any():
-                    raise GridnudgeError(
-                        f"{meter.source} has a reading at {np.datetime64(int(local[rows[0]]), 's')}, a time that "
-                        "the clocks skipped. If the meters ignore summer time, set loads.timezone to UTC."
-                    )
-                times, values, local = (np.delete(column, rows) for column in (times, values, local))
+                times, local, values = np.delete(times, rows), np.delete(local, rows), np.delete(values, rows)
             elif repeated and len(rows):
                 _, first, which = np.unique(local[rows], return_index=True, return_inverse=True)
                 again = np.arange(len(rows)) != first[which]

@@ -26,7 +26,7 @@ class Loads:
     kw: Readings
     """Mean power over each step: (readings, households)."""
     times: NDArray[np.datetime64]
-    """What the local clock showed at the start of each step: (readings,). It jumps where the clocks changed."""
+    """The local time at the start of each step: (readings,). It jumps where the clocks changed."""
     step_minutes: float
     sha256: str
     """Of the file. For a folder, of its files' names and hashes; for synthetic loads, of the readings."""

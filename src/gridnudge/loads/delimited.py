@@ -94,6 +94,7 @@ def read_delimited(text: str, name: str, stem: str) -> Table | None:
         if heading := find_heading(rows, name):
             body = (_GAP.sub("\t", text) if aligned else text)[sum(map(len, lines[: heading.rows])) :]
             width = len(rows[heading.rows])
-            check_limit(width * (body.count("\n") if width > 2 else 0), limits.READINGS, "cells", name)
+            if width * len(body) > limits.READINGS:  # only then is it worth counting the lines
+                check_limit(width * body.count("\n"), limits.READINGS, "cells", name)
             return heading.over(_columns(body, delimiter, width, name, heading), name, stem, delimiter)
     return None

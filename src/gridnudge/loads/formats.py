@@ -19,11 +19,25 @@ from gridnudge.loads import limits
 from gridnudge.loads.delimited import read_delimited
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.settings import LoadSettings
-from gridnudge.loads.table import HEAD_ROWS, Table, columns_of, find_heading
+from gridnudge.loads.table import HEAD_ROWS, Table, clean, columns_of, find_heading
 from gridnudge.text import decode
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _SAVE_AS = "Save it as .xlsx or CSV."
+
+
+def _simple(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """A column of numbers or times as it is, any other as text, and None if it cannot be text."""
+    if (
+        pa.types.is_integer(column.type)
+        or pa.types.is_floating(column.type)
+        or pa.types.is_timestamp(column.type)
+    ):
+        return column
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return None
 
 
 def _read_parquet(data: bytes, name: str, stem: str) -> list[Table]:
@@ -42,10 +56,11 @@ def _read_parquet(data: bytes, name: str, stem: str) -> list[Table]:
         and b'"synthetic": true' in table.schema.metadata[b"gridnudge"]
     ):
         raise GridnudgeError(f"{name} comes from synthetic loads. Set loads.source to 'synthetic' instead.")
-    plain = [index for index, field in enumerate(table.schema) if not pa.types.is_nested(field.type)]
-    header = [re.sub(r"^__index_level_\d+__$", "", table.column_names[index]).strip() for index in plain]
-    columns = [table.column(index) for index in plain]
-    return [Table(name, stem, columns, header, 1 + np.arange(len(table)))] if len(table) and plain else []
+    pairs = zip(table.column_names, map(_simple, table.columns), strict=True)
+    kept = [(title, column) for title, column in pairs if column is not None]
+    header = [re.sub(r"^__index_level_\d+__$", "", clean(title)) for title, _ in kept]
+    columns = [column for _, column in kept]
+    return [Table(name, stem, columns, header, 1 + np.arange(len(table)))] if len(table) and kept else []
 
 
 def _spelled(cell: Any) -> str:

@@ -6,38 +6,30 @@ KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 """The factor from each unit to kW, or to kWh."""
 
 _UNIT = re.compile(
-    r"(?:(?<![a-z])(?P<prefix>kilo|mega|k|(?-i:M|m(?=w)))?|(?P<joined>k))"
-    r"w(?P<word>atts?)?(?P<hours>[ ·-]?h(?:ours?|rs?)?)?(?![a-z])(?P<per_hour>/h\b)?",
+    r"(?:(?<![a-z])(?P<prefix>kilo ?|mega ?|k ?|(?-i:M ?|m(?=w)))?|(?P<joined>k))"
+    r"w(?:atts?)?(?P<hours>[ ·-]?h(?:ours?|rs?)?)?(?![a-z])(?P<per_hour>/h\b)?",
     re.IGNORECASE,
 )
-_TIME = {"time", "times", "timestamp", "date", "datetime", "epoch", "unix", "utc", "ts", "tstp", "dt", "start",
-         "end", "localminute", "zeit", "zeitstempel", "datum", "uhrzeit", "fecha", "horodate"}  # fmt: skip
-_HOUSEHOLD = {"household", "house", "home", "meter", "customer", "apartment", "apt", "flat", "site", "building",
-              "account", "id", "name", "dataid", "lclid", "mpan", "nmi"}  # fmt: skip
-_DEMAND = {"power", "active", "real", "load", "demand", "energy", "consumption", "usage", "use", "value",
-           "reading", "import", "net", "avg", "average", "mean", "min", "max", "p", "e", "in", "total"}  # fmt: skip
-_OTHER = {"voltage", "volts", "current", "amps", "frequency", "hz", "reactive", "apparent", "var", "kvar",
-          "kvarh", "mvar", "kva", "kvah", "pf", "factor", "temperature", "temp", "humidity", "price", "cost",
-          "tariff", "quality", "status", "flag", "export", "generation", "index", "unnamed", "duration",
-          "latitude", "longitude"}  # fmt: skip
-_COUNTERS = {
-    "year",
-    "month",
-    "day",
-    "weekday",
-    "hour",
-    "minute",
-    "period",
-    "interval",
-    "row",
-    "no",
-    "nr",
-    "n",
-}
 
 
-def _words(header: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", header).lower()))
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text).lower()))
+
+
+_TIME = _words(
+    "time times timestamp date datetime epoch unix utc ts tstp dt start end localminute "
+    "zeit zeitstempel datum uhrzeit fecha horodate"
+)
+_HOUSEHOLD = _words("household house home meter customer apartment apt flat site building account id name")
+_HOUSEHOLD |= _words("dataid lclid mpan nmi")
+_DEMAND = _words("power load demand energy consumption usage use value reading import")
+_QUALIFIERS = _words("active real net avg average mean min max peak in total")
+_OTHER = _words(
+    "voltage volts current amps frequency hz reactive apparent var kvar kvarh mvar kva kvah pf factor "
+    "temperature temp humidity price cost tariff quality status flag export generation index unnamed "
+    "duration latitude longitude"
+)
+_COUNTERS = _words("year month day weekday hour minute period interval row no nr")
 
 
 def _units(text: str) -> list[re.Match[str]]:
@@ -82,7 +74,8 @@ def names_household(header: str) -> bool:
 
 def names_demand(header: str) -> bool:
     """Whether this names the quantity and not a household, as `Active power (kW)` does."""
-    return bool(header) and _words(without_unit(header)) <= _DEMAND
+    words = _words(without_unit(header))
+    return bool(words & _DEMAND) and words <= _DEMAND | _QUALIFIERS if words else bool(unit_in(header))
 
 
 def names_energy(header: str) -> bool:
@@ -92,7 +85,11 @@ def names_energy(header: str) -> bool:
 
 def names_total(header: str) -> bool:
     """Whether this heads a sum over other columns."""
-    return without_unit(header).lower() in ("total", "sum", "grand total", "average", "mean")
+    words = _words(without_unit(header))
+    return bool(words & {"total", "sum", "average", "mean"}) and words <= _DEMAND | _QUALIFIERS | {
+        "sum",
+        "grand",
+    }
 
 
 def names_something_else(header: str) -> bool:

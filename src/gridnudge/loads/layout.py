@@ -136,12 +136,13 @@ class Layout:
         return None
 
     def _is_row_number(self, column: int) -> bool:
-        cells = as_text(self._table.columns[column][:50]).to_pylist()
-        counted = (
-            all(cell.isdecimal() for cell in cells)
-            and (abs(np.diff([float(cell) for cell in cells])) == 1).all()
-        )
-        return column == 0 and bool(counted)
+        """Whether this is a first column that counts the rows, or has no name, as pandas writes it."""
+        if column:
+            return False
+        if not self._table.header[0] and any(self._table.header):
+            return True
+        cells = as_text(self._table.columns[0][:50]).to_pylist()
+        return all(map(str.isdecimal, cells)) and set(np.diff(list(map(float, cells)))) in ({1}, {-1})
 
     def _value_columns(self, long: bool) -> list[int]:
         if (named := self._named("value_column")) is not None:
@@ -162,15 +163,14 @@ class Layout:
                 f"{self._table.name} has a column for each time of day. Give each time its own row."
             )
         if len(columns) > 2:
-            columns = [column for column in columns if not headers.names_total(header[column])]
+            columns = [column for column in columns if not headers.names_total(header[column])] or columns
         if long or any(headers.names_demand(header[column]) for column in columns):
             columns = [column for column in columns if self._samples[column]] or columns
             stated = [column for column in columns if headers.unit_in(header[column])]
             columns = (
                 stated or [column for column in columns if headers.names_demand(header[column])] or columns
             )
-            quantities = {header[column] for column in columns if headers.names_demand(header[column])}
-            if len(columns) > 1 and (long or len(quantities) > 1):
+            if len(columns) > 1 and (long or len({header[column] for column in columns}) > 1):
                 raise GridnudgeError(
                     f"{self._table.name} has several columns that could be the readings: "
                     f"{some([self._title(column) for column in columns])}. Set loads.value_column."
@@ -192,11 +192,8 @@ class Layout:
         times = Times(seconds)
         for name, values, unit in readings:
             # Energy may be a running total, whose differences need every digit.
-            kept = (
-                values[rows]
-                if unit and unit.endswith("h")
-                else values[rows].clip(-1e30, 1e30).astype(np.float32)
-            )
+            energy = unit is not None and unit.endswith("h")
+            kept = values[rows] if energy else values[rows].astype(np.float32)
             yield Meter(name, self._table.name, times, kept, unit, offsets)
 
     def meters(self) -> Iterator[Meter]:
@@ -225,4 +222,4 @@ class Layout:
             raise table.error(int(np.argmax(codes == names.index(""))), "the household's name is missing.")
         order = np.argsort(codes, kind="stable")
         for name, rows in zip(names, np.split(order, np.bincount(codes).cumsum()[:-1]), strict=True):
-            yield from self._meters(rows, [(name, numbers[0], units[0])])
+            yield from self._meters(rows, [(" ".join(name.split()), numbers[0], units[0])])

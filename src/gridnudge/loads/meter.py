@@ -23,7 +23,7 @@ def rounded(steps: Ints) -> Ints:
 
 
 class Times:
-    """Seconds since 1970 in the order of the file. Kept as runs of equal steps, they take next to no memory."""
+    """Seconds since 1970 in the order of the file. Runs of equal steps take next to no memory."""
 
     def __init__(self, seconds: Ints) -> None:
         steps = np.diff(seconds, prepend=0)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from gridnudge.arrays import Floats
 from gridnudge.loads.table import Table, as_text
 
+_HUGE = 1e24  # still a spike in any unit, but safe to do sums with
 _TIDYING = [
     (r"(?i)[\s\pZ]*[km]?wh?$", ""),
     (r"(\d)[\s\pZ'\x{2019}](\d{3})", r"\1\2"),
@@ -23,7 +24,7 @@ _TIDYING = [
 def _spelling(decimal: str) -> str:
     thousands = "," if decimal == "." else "."
     whole = rf"\d+|[1-9]\d{{0,2}}([{thousands}]\d{{3}})+"
-    return rf"^(-?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?|-?[\d.]+e-?\d+|)$"
+    return rf"^(-?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?|-?\d+\.\d+e[-+]?\d+|)$"
 
 
 def _first(mask: pa.ChunkedArray) -> int | None:
@@ -41,7 +42,7 @@ def _tidied(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _plain(column: pa.ChunkedArray) -> Floats | None:
     """The fast way, for numbers as programs write them."""
-    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+    if not pa.types.is_string(column.type):
         with suppress(pa.ArrowException):
             return column.cast(pa.float64(), safe=False).to_numpy()
         return None
@@ -74,7 +75,8 @@ def _decimal_mark(table: Table, texts: list[pa.ChunkedArray]) -> str:
     if unsure is not None:
         raise table.error(
             unsure % len(table.lines),
-            f"the mark in '{cells[unsure]}' could be for decimals or for thousands. Set loads.decimal to '.' or ','.",
+            f"the mark in '{cells[unsure]}' could be for decimals or for thousands. "
+            "Set loads.decimal to '.' or ','.",
         )
     return "."
 
@@ -94,9 +96,7 @@ def _converted(table: Table, text: pa.ChunkedArray, decimal: str) -> Floats:
 def read_numbers(table: Table, columns: list[int], decimal: str | None) -> list[Floats]:
     """These columns as numbers, NaN where there is no reading. One decimal mark holds for them all."""
     cells = [table.columns[index] for index in columns]
-    typed = not any(
-        pa.types.is_string(column.type) or pa.types.is_large_string(column.type) for column in cells
-    )
+    typed = not any(pa.types.is_string(column.type) for column in cells)
     numbers: list[Floats] = []
     if typed or decimal != ",":
         numbers = [values for values in map(_plain, cells) if values is not None]
@@ -105,10 +105,12 @@ def read_numbers(table: Table, columns: list[int], decimal: str | None) -> list[
         not typed
         and decimal is None
         and table.delimiter != ","
-        and any(((values >= 100) & (values < 1000) & (values % 1 == 0)).any() for values in numbers)
+        and any(
+            ((values >= 100) & (values < 1000) & (values == np.floor(values))).any() for values in numbers
+        )
     )
     if len(numbers) < len(cells) or doubtful:
         texts = [_tidied(column) for column in cells]
         mark = decimal or _decimal_mark(table, texts)
         numbers = [_converted(table, text, mark) for text in texts]
-    return [np.where(np.isinf(values), np.nan, values) for values in numbers]
+    return [np.where(np.isinf(values), np.nan, values.clip(-_HUGE, _HUGE)) for values in numbers]

@@ -9,7 +9,7 @@ from gridnudge.errors import GridnudgeError
 from gridnudge.loads.clock import choose_clock
 from gridnudge.loads.collect import by_household, fingerprint, is_smartstar, read_meters
 from gridnudge.loads.dataset import Loads, Readings, some
-from gridnudge.loads.repair import COARSE, DEAD, FILLED, Household, repair
+from gridnudge.loads.repair import COARSE, DEAD, FAULTY, FILLED, Household, repair
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.synthetic import synthetic_loads
 from gridnudge.loads.units import check_unstated
@@ -32,11 +32,10 @@ def _why_unusable(household: Household) -> str:
     reasons = {
         COARSE: "its readings are coarser than the step (loads.step_minutes)",
         DEAD: "its meter is dead (loads.dead_hours)",
+        FAULTY: "its readings are spikes or negative (loads.max_kw, loads.negative)",
     }
-    if not household.unusable.total():
-        return "it has no readings"
-    worst = household.unusable.most_common(1)[0][0]
-    return reasons.get(worst, "its readings are spikes or negative (loads.max_kw, loads.negative)")
+    worst = max(reasons, key=household.unusable.__getitem__)
+    return reasons[worst] if household.unusable[worst] else "it has no readings"
 
 
 def _cut(household: Household, start: int, end: int) -> Readings | str:
@@ -51,11 +50,11 @@ def _cut(household: Household, start: int, end: int) -> Readings | str:
             if 2 * _repairs(household, start, end)[FILLED] > len(kw):
                 return "more than half of its readings are missing"
             return kw if kw.mean(dtype=np.float64) > 0 else _NOT_POSITIVE
+    if household.first > start or household.last < end - 1:
+        return "its readings start after the window does, or end before it"
     if household.unusable[COARSE] or household.unusable[DEAD]:
-        return f"it does not cover the window: for a time, {_why_unusable(household)}"
-    return (
-        "it does not cover the window: it starts late, ends early or has a long gap (loads.max_gap_minutes)"
-    )
+        return f"for part of the time, {_why_unusable(household)}"
+    return "it has a gap that cannot be filled (loads.max_gap_minutes)"
 
 
 def _window(households: list[Household], wanted: int, step: int) -> tuple[int, int]:
@@ -71,7 +70,7 @@ def _window(households: list[Household], wanted: int, step: int) -> tuple[int, i
 def _account(households: list[Household], kept: list[Household], length: int) -> list[str]:
     """Notes on the readings that are not in the window, and on doubtful ones that are."""
     left_out = sum((household.unusable for household in households), Counter())
-    del left_out["spikes or negative"]  # those in the window are counted as repairs
+    del left_out[FAULTY]  # those in the window are counted as repairs
     usable = sum(len(kw) for household in households for _, kw in household.stretches)
     left_out["outside the window or of dropped households"] = usable - length * len(kept)
     notes = []

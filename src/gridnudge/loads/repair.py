@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from gridnudge.arrays import Floats, Ints
 from gridnudge.errors import GridnudgeError
@@ -19,6 +18,8 @@ from gridnudge.loads.settings import LoadSettings
 FILLED = "missing readings filled by a straight line"
 COARSE = "coarser than the step"
 DEAD = "from a dead meter"
+FAULTY = "spikes or negative"
+SKIPPED = "at times that the clocks skipped (loads.timezone)"
 _SPIKE_FACTOR, _SPIKE_FLOOR_KW = 25, 50
 _FEWEST_REPEATS = 6
 
@@ -50,6 +51,9 @@ class Household:
     """The slots that each kind of repair touched."""
     unusable: Counter[str] = field(default_factory=Counter)
     """How many readings could not be used, by the reason."""
+    first: float = np.inf
+    last: float = -np.inf
+    """The slots of the first and the last row, usable or not."""
     constant: bool = False
 
     def mark(self, repair: str, slots: Ints) -> None:
@@ -59,7 +63,7 @@ class Household:
 
 
 def _averaged(keys: Ints, values: Floats) -> tuple[Ints, Floats, Ints]:
-    """The distinct ones of sorted keys, the mean of their values that are not NaN, and where each first stands."""
+    """For sorted keys: the distinct ones, the mean of their values but for NaN, and where each starts."""
     starts = runs_of(keys)[0]
     if len(starts) == len(keys):
         return keys, values, starts
@@ -72,10 +76,12 @@ def _averaged(keys: Ints, values: Floats) -> tuple[Ints, Floats, Ints]:
 
 
 def _intervals(times: Ints, usual: int) -> Ints:
-    """How long each reading lasts: the median step around it. So a gap is not taken for a coarser resolution."""
+    """How long each reading lasts: the median step around it, which tells a gap from a coarser step."""
     steps = np.diff(times)
     if len(steps) < 30 or np.count_nonzero(steps != usual) < 8:
         return np.full(len(times), usual)
+    from scipy.ndimage import median_filter  # slow to import, and regular data does not need it
+
     typical = median_filter(steps, size=15, mode="mirror")
     starts, counts = runs_of(np.append(typical, typical[-1]))
     return np.repeat(rounded(typical[starts]), counts)
@@ -107,13 +113,19 @@ def _readings(
     """The slots and kW of a meter's readings that are at least as fine as the grid."""
     written, raw, shared = in_utc(meter, clock)
     household.mark("readings of a repeated hour averaged, as their order is unknown", grid.slots(shared))
+    household.unusable[SKIPPED] += len(meter.values) - len(raw)
+    if not len(raw):
+        return written, raw
+    household.first = min(household.first, grid.slots(written[:1])[0])
+    household.last = max(household.last, grid.slots(written[-1:])[0])
     times, values, starts = _averaged(written, raw)
     if len(times) < len(written):
         differ = np.fmax.reduceat(raw, starts) > np.fmin.reduceat(raw, starts)
         if differ.mean() > 0.5:
             raise GridnudgeError(
-                f"{meter.source} has several different readings for most times. If they are different households', "
-                "set loads.household_column. If the time of day is missing, check loads.time_column."
+                f"{meter.source} has several different readings for most times. If they belong to "
+                "different households, set loads.household_column. "
+                "If the time of day is missing, check loads.time_column."
             )
         repeated = np.diff(starts, append=len(written)) > 1
         household.mark("repeated rows counted once", grid.slots(times[repeated & ~differ]))
@@ -140,7 +152,7 @@ def _without_faults(
     household.mark(f"negative readings {outcome}", slots[negative])
     if settings.negative == "missing":
         bad |= negative
-    household.unusable["spikes or negative"] += int(np.count_nonzero(bad))
+    household.unusable[FAULTY] += int(np.count_nonzero(bad))
     return (slots[~bad], kw[~bad]) if bad.any() else (slots, kw)
 
 
@@ -160,7 +172,7 @@ def _without_dead(slots: Ints, kw: Floats, household: Household, dead_slots: flo
 
 
 def repair(meters: list[Meter], clock: Clock, grid: Grid, settings: LoadSettings) -> Household:
-    """Bring the meters of one household onto the grid. Only the stretches are kept, so a stray date costs nothing."""
+    """Bring the meters of one household onto the grid, as stretches, so that a stray date costs nothing."""
     household = Household(meters[0].household)
     parts = [_readings(meter, household, clock, grid, settings) for meter in meters]
     slots, kw = (np.concatenate(part) for part in zip(*parts, strict=True))

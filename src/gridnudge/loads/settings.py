@@ -47,7 +47,7 @@ class LoadSettings(Settings):
     dead_hours: float = Field(default=24.0, gt=0)
     """A meter that repeats one value for this long counts as dead for that time."""
     max_kw: float | None = Field(default=None, gt=0)
-    """A reading beyond this is a spike. By default 25 times the household's 95th percentile, at least 50 kW."""
+    """Beyond this a reading is a spike. By default 25 times the household's 95th percentile, at least 50."""
     negative: Literal["zero", "keep", "missing"] = "zero"
     """What becomes of negative readings."""
 

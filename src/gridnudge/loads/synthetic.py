@@ -1,4 +1,4 @@
-"""A seeded stand-in for the Smart* apartments in winter: electric heating that cycles, appliances, standby.
+"""A seeded stand-in for the Smart* apartments in winter: heating that cycles, appliances, and a background.
 
 The constants are fitted to the statistics of the real readings that docs/meter-data.md lists.
 """
@@ -13,73 +13,60 @@ from gridnudge.seeds import stream
 
 _MINUTES = np.arange(16 * 24 * 60)
 _FEWEST_HOUSEHOLDS, _MOST_HOUSEHOLDS = 47, 1000
-P = dict(
-    amp=2.4,
-    spread=0.3,
-    period=28.0,
-    duty=0.36,
-    drift=0.3,
-    jitter=0.4,
-    app=2.5,
-    appshare=0.2,
-    base=0.22,
-    basevar=0.8,
-    weather=0.17,
-    day=1.0,
-    scale=1.0,
-    dur=9.0,
-    low=0.25,
-)
+_MEAN_KW_BY_RANK = {0: 0.2, 0.1: 0.68, 0.3: 1.22, 0.5: 1.53, 0.9: 2.05, 1: 2.45}
+_ACTIVITY_BY_HOUR = {2: 0.88, 5.5: 0.82, 9: 1.05, 11.5: 1.11, 15: 0.98, 18.5: 1.13, 23: 1.0}
+_HEATER_KW, _HEATING_CYCLE_MINUTES = 2.75, 26
+_APPLIANCE_KW, _APPLIANCE_MINUTES, _APPLIANCE_SHARE = 3.4, 15, 0.19
+_BACKGROUND_KW = 0.55
+_FUSE_KW = 14.4  # 60 A at 240 V
 
 
-def _wander(random: np.random.Generator, minutes: int) -> Floats:
-    """Noise of about unit variance that drifts over this many minutes."""
+def _curve(x: Floats | float, points: dict[float, float], period: float | None = None) -> Floats:
+    return np.asarray(np.interp(x, list(points), list(points.values()), period=period))
+
+
+def _drift(random: np.random.Generator, minutes: int, spread: float) -> Floats:
+    """A factor of about one that changes over this many minutes."""
     knots = np.arange(-random.integers(minutes), len(_MINUTES) + minutes, minutes)
-    return np.interp(_MINUTES, knots, random.normal(0, 1.5**0.5, len(knots)))
+    noise = np.interp(_MINUTES, knots, random.normal(size=len(knots)))
+    return np.exp(spread * (noise - noise.mean()) / noise.std() - spread**2 / 2)
 
 
-def _factor(random: np.random.Generator, minutes: int, spread: float) -> Floats:
-    """A drifting factor with a mean of about one."""
-    return np.exp(spread * _wander(random, minutes) - spread**2 / 2)
-
-
-def _heating(random: np.random.Generator, duty: Floats) -> Floats:
-    """The share of each minute for which a thermostat is on."""
-    speed = _factor(random, 15, P["jitter"]) / (P["period"] * random.uniform(0.7, 1.3))
+def _thermostat(random: np.random.Generator, duty: Floats) -> Floats:
+    """The share of each minute for which the heater is on, if it runs for the first `duty` of each cycle."""
+    speed = _drift(random, 15, 0.3) / (_HEATING_CYCLE_MINUTES * random.uniform(0.8, 1.2))
     cycles, phase = np.divmod(random.random() + np.cumsum(np.append(0, speed)), 1)
-    on_after = np.diff(cycles) * duty + np.minimum(phase[1:], duty)
-    return (on_after - np.minimum(phase[:-1], duty)) / speed
+    return (np.diff(cycles) * duty + np.minimum(phase[1:], duty) - np.minimum(phase[:-1], duty)) / speed
 
 
 def _appliances(random: np.random.Generator, mean_kw: Floats) -> Floats:
-    """Cookers, kettles and water heaters, switched on at random so that they draw `mean_kw` on average."""
-    starts = np.flatnonzero(random.random(len(_MINUTES)) < mean_kw / (P["app"] * (P["dur"] + 0.5)))
-    ends = starts + np.ceil(random.exponential(P["dur"], len(starts))).astype(int)
-    kw = P["app"] * random.uniform(0.4, 1.6, len(starts))
+    """Cookers and water heaters, switched on at random so that they draw `mean_kw` on average."""
+    starts = np.flatnonzero(random.random(len(_MINUTES)) < mean_kw / (_APPLIANCE_KW * _APPLIANCE_MINUTES))
+    ends = starts + random.geometric(1 / _APPLIANCE_MINUTES, len(starts))
+    kw = _APPLIANCE_KW * random.uniform(0.4, 1.6, len(starts))
     change = np.bincount(np.append(starts, ends), np.append(kw, -kw), len(_MINUTES))
     return np.maximum(np.cumsum(change[: len(_MINUTES)]), 0)
 
 
 def _household(random: np.random.Generator, rank: float, activity: Floats, weather: Floats) -> Floats:
     """One apartment's kW. `rank`, from 0 to 1, is its place among the apartments' means."""
-    mean_kw = P["scale"] * np.interp(rank, [0, 0.1, 0.3, 0.5, 0.9, 1], [0.2, 0.69, 1.2, 1.52, 2.04, 2.4])
-    occupied = np.interp(rank, [P["low"] - 0.1, P["low"] + 0.15], [0.03, 1])
-    standby = P["base"] * occupied * random.uniform(0.4, 1.6) * activity * _factor(random, 40, P["basevar"])
-    appliance_kw = P["appshare"] * mean_kw * activity**3 / np.mean(activity**3)
-    heater_kw = P["amp"] * np.exp(P["spread"] * random.uniform(-1, 1)) * (mean_kw / 1.5) ** 0.2
-    heating_kw = mean_kw - standby.mean() - appliance_kw.mean()
-    need = weather * activity ** P["day"] * _factor(random, 360, P["drift"])
+    mean_kw = _curve(rank, _MEAN_KW_BY_RANK)
+    occupied = _curve(rank, {0.22: 0.028, 0.47: 1})  # the smallest users are away, with the heating left on
+    background = _BACKGROUND_KW * occupied * random.uniform(0.4, 1.6) * activity * _drift(random, 40, 0.45)
+    appliance_kw = _APPLIANCE_SHARE * mean_kw * activity**3 / np.mean(activity**3)
+    heater_kw = _HEATER_KW * np.exp(random.uniform(-0.58, 0.58)) * (mean_kw / 1.5) ** 0.2
+    heating_kw = mean_kw - background.mean() - appliance_kw.mean()
+    need = weather * activity**0.8 * _drift(random, 360, 0.35)
     duty = np.minimum(heating_kw / heater_kw * need / need.mean(), 1)
-    return standby + heater_kw * _heating(random, duty) + _appliances(random, appliance_kw)
+    kw = background + heater_kw * _thermostat(random, duty) + _appliances(random, appliance_kw)
+    return np.minimum(kw, _FUSE_KW)
 
 
 def synthetic_loads(wanted: int, seed: int) -> Loads:
-    """Sixteen days of minutes for `wanted` apartments, but 47 to 1,000. Asking for more changes none of them."""
+    """Sixteen days of minutes for `wanted` apartments, but 47 to 1,000. Adding one changes no other."""
     count = min(max(wanted, _FEWEST_HOUSEHOLDS), _MOST_HOUSEHOLDS)
-    activity = np.interp(
-        _MINUTES / 60, [2, 5.5, 9, 11.5, 15, 18.5, 23], [0.88, 0.82, 1.05, 1.12, 0.98, 1.13, 1], period=24
-    )
-    weather = _factor(stream("loads", seed, "weather"), 1440, P["weather"])
+    activity = _curve(_MINUTES / 60, _ACTIVITY_BY_HOUR, period=24)
+    weather = _drift(stream("loads", seed, "weather"), 1440, 0.36)
     kw = np.empty((len(_MINUTES), count), np.float32, order="F")
     for index in range(count):
         # Steps of the golden ratio spread any number of households evenly from small to large.
@@ -91,6 +78,6 @@ def synthetic_loads(wanted: int, seed: int) -> Loads:
         kw=kw,
         times=np.datetime64("2000-01-01T00:00:00") + 60 * _MINUTES,
         step_minutes=1.0,
-        sha256=hashlib.sha256(kw.T).hexdigest(),
+        sha256=hashlib.sha256(kw.T.data).hexdigest(),
         synthetic=True,
     )

@@ -1,6 +1,7 @@
 """A table of cells that are not yet understood, and where among a file's rows it begins."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from gridnudge.loads.headers import names_time, unit_in, without_unit
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.spelling import is_date, is_number, is_numeric_time
 
+_PADDING = " \t\n\u200b\ufeff\"'="  # Excel users guard text with a leading ' or ="
 HEAD_ROWS = 500
 """The readings must begin within this many rows."""
 
@@ -63,8 +65,16 @@ class Table:
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The cells as trimmed text, empty where there is no value. Excel's guard, a leading ' or =", comes off."""
-    return pc.utf8_trim(column.cast(pa.string()).fill_null(""), " \t\n\u00a0\u202f\u200b\ufeff\"'=")
+    """The cells as trimmed text with ordinary digits and spaces, empty where there is no value."""
+    text = column.cast(pa.string()).fill_null("")
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
+    return pc.utf8_trim(text, _PADDING)
+
+
+def clean(cell: str) -> str:
+    """What `as_text` does, for one cell."""
+    return " ".join(unicodedata.normalize("NFKC", cell).split()).strip(_PADDING)
 
 
 def columns_of(rows: Iterable[Sequence[str]]) -> list[pa.ChunkedArray]:
@@ -83,7 +93,8 @@ def _first_reading(rows: list[list[str]]) -> tuple[int, int] | None:
     """The row at which the readings begin, and the column that shows it by its times."""
     times: Counter[int] = Counter()
     dates: Counter[int] = Counter()
-    for row in rows:
+    content = [row for row in rows if any(row)]
+    for row in content[-100:]:
         dates.update(index for index, cell in enumerate(row[:50]) if is_date(cell))
         times.update(index for index, cell in enumerate(row[:50]) if is_numeric_time(cell))
     by_date = 2 * max(dates.values(), default=0) >= max(times.values(), default=0)
@@ -129,7 +140,7 @@ class Heading:
 
 def find_heading(head: Iterable[Sequence[str]], name: str) -> Heading | None:
     """Tell title, header and readings apart in a file's first rows. None if there are no readings."""
-    rows = [[" ".join(cell.split()).strip("\"'=\ufeff\u200b") for cell in row] for row in head]
+    rows = [[clean(cell) for cell in row] for row in head]
     if (found := _first_reading(rows)) is None:
         return None
     start, time = found

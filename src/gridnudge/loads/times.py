@@ -22,7 +22,8 @@ _MONTHS = ["jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|
            "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|dic"]  # fmt: skip
 # Only abbreviations with one meaning: CST, IST and BST each name several zones.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
-               "eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}  # fmt: skip
+               "eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8,
+               "pdt": -7}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _from_numbers(table: Table, text: pa.ChunkedArray) -> Stamps:
     typical = np.nanmedian(numbers)
     if typical < 1e5:
         return Stamps(np.round((numbers - _SPREADSHEET_1970) * DAY))
-    if (row := pc.index(pc.match_substring_regex(text, r"^\d[.,]\d{1,5}[eE]\+"), True).as_py()) >= 0:
+    if (row := pc.index(pc.match_substring_regex(text, r"^\d[.,]\d{1,5}E\+"), True).as_py()) >= 0:
         raise table.error(row, f"the time '{text[row]}' has lost digits to a spreadsheet. Export it again.")
     per_second = 1000 ** round(np.log10(typical / 1e9) / 3)
     return Stamps(np.round(numbers / per_second), np.zeros(len(numbers), np.int64))

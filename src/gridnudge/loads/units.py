@@ -48,7 +48,7 @@ def with_units(
     setting: str | None,
     notes: list[str],
 ) -> tuple[list[Floats], list[str | None]]:
-    """The readings and each column's unit: by its cells, its header, other headers, the title or the file's name."""
+    """The readings and each column's unit: by its cells, the headers, the title or the file's name."""
     numbers, stated = list(numbers), [unit_in(table.header[column]) for column in columns]
     for place, column in enumerate(columns):
         if not setting and (cells := _unit_cells(table, column, unit_column)) is not None:

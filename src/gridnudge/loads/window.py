@@ -17,7 +17,7 @@ Span = tuple[int, int, int]
 
 
 def choose_grid(households: list[list[Meter]], clock: Clock, step_minutes: float | None, wanted: int) -> Grid:
-    """The finest step that `wanted` households, or three in four, can give. It keeps the readings' own phase."""
+    """The finest step that `wanted` households, or three in four, can give, in the readings' own phase."""
     steps = sorted(
         filter(None, (max(meters, key=lambda meter: len(meter.values)).times.step for meters in households))
     )

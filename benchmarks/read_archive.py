@@ -1,0 +1,87 @@
+"""Time and memory for reading an archive of the official Smart* size: 114 files of 504,000 rows.
+
+The archive is generated in a temporary folder, which needs about 0.6 GB, and deleted afterwards.
+"""
+
+import argparse
+import gzip
+import io
+import resource
+import tarfile
+import tempfile
+import time
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+TARGET_SECONDS, TARGET_BYTES = 30, 1e9
+
+
+def generate(path: Path, files: int, rows: int) -> None:
+    """As in the real files: local times with both clock changes, nine decimals, and ends that differ."""
+    import pandas as pd
+
+    random = np.random.default_rng(0)
+    moments = pd.date_range("2016-01-01", periods=rows, freq="min", tz="America/New_York")
+    times = np.sort(moments.tz_localize(None).to_numpy("datetime64[s]"))
+    with tarfile.open(path, "w:gz", compresslevel=1) as archive:
+        for number in range(1, files + 1):
+            length = rows - random.integers(600)
+            kw = (np.ceil(random.gamma(0.8, 1.5, length) * 60_000) / 60_000).round(9)
+            text = io.BytesIO()
+            table = pa.table({"time": times[:length], "kw": kw})
+            pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=False))
+            member = tarfile.TarInfo(f"apartment/2016/Apt{number}_2016.csv")
+            member.size = text.tell()
+            text.seek(0)
+            archive.addfile(member, text)
+
+
+def unpack(path: Path) -> tuple[float, int]:
+    """The floor for any reader: the CPU time to decompress, and the bytes that gives."""
+    started, size = time.process_time(), 0
+    with gzip.open(path) as file:
+        while block := file.read(2**24):
+            size += len(block)
+    return time.process_time() - started, size
+
+
+def read(path: Path) -> tuple[float, float, int, str]:
+    """What the workflow's job does, imports included: wall time, CPU time, peak bytes and the label."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    from gridnudge.loads.read import read_loads
+    from gridnudge.loads.settings import LoadSettings
+    from gridnudge.loads.store import write_loads
+
+    loads = read_loads(LoadSettings(source=str(path)))
+    write_loads(loads, path.with_name("loads.parquet"))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return time.perf_counter() - wall, time.process_time() - cpu, peak, loads.label
+
+
+def in_own_process(function, *arguments):
+    with get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", type=int, default=114)
+    parser.add_argument("--rows", type=int, default=504_000)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "generated.tar.gz")
+        in_own_process(generate, path, options.files, options.rows)
+        floor, size = unpack(path)
+        wall, cpu, peak, label = in_own_process(read, path)
+    print(f"Generated data, {size / 1e9:.2f} GB unpacked, read as: {label}")
+    print(f"time    {wall:.1f} s ({cpu:.1f} s of CPU); target {TARGET_SECONDS} s")
+    print(f"        {cpu / floor:.1f} times that of decompressing alone ({floor:.1f} s)")
+    print(f"memory  {peak / 1e9:.2f} GB at the peak; target {TARGET_BYTES / 1e9:.0f} GB")
+
+
+if __name__ == "__main__":
+    main()

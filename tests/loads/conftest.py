@@ -1,0 +1,49 @@
+import io
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridnudge.loads.read import read_loads
+from gridnudge.loads.settings import LoadSettings
+
+
+@pytest.fixture
+def wide():
+    """Two days of half hours, in kW. The 13th settles whether the day comes first."""
+    times = pd.date_range("2024-01-12", periods=96, freq="30min", name="time")
+    kw = np.random.default_rng(1).gamma(2, 0.6, (96, 3)).round(3) + 0.125
+    return pd.DataFrame(kw.round(3), index=times, columns=["Flat 2", "Flat 10", "Müller"])
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read a path, or a table, text or bytes by way of a file."""
+
+    def read(source, wanted=32, name="meters.csv", **settings):
+        if isinstance(source, pd.DataFrame):
+            source = source.add_suffix(" (kW)").to_csv()
+        if isinstance(source, str | bytes):
+            (tmp_path / name).write_bytes(source.encode() if isinstance(source, str) else source)
+            source = tmp_path / name
+        return read_loads(LoadSettings(source=str(source), **settings), wanted)
+
+    return read
+
+
+@pytest.fixture
+def packed():
+    """The bytes of a tar archive of some texts."""
+
+    def packed(files, mode="w:gz"):
+        buffer = io.BytesIO()
+        with tarfile.open(fileobj=buffer, mode=mode) as archive:
+            for name, content in files.items():
+                data = content.encode() if isinstance(content, str) else content
+                member = tarfile.TarInfo(name)
+                member.size = len(data)
+                archive.addfile(member, io.BytesIO(data))
+        return buffer.getvalue()
+
+    return packed
