@@ -1,0 +1,47 @@
+"""The optimum for any mixture of curves, from menus that close in on them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridnudge.control.choice_cuts import Plan, Solver
+from gridnudge.control.choice_menu import Menu, Rows, Selection
+from gridnudge.response.curves import Response
+from gridnudge.study.optimum.outline import Outline
+
+Selector = Callable[[Menu, Rows, float], Selection | None]
+
+_MAX_REFINEMENTS = 60
+
+
+def bracketing(response: Response, select: Selector, gap: float) -> Solver:
+    """A solver that refines the menu until the true cost is within the relative gap of the menu's bound."""
+    outline = Outline(response)
+
+    def solve(rows: Rows) -> Plan | None:
+        offer, cost, bound = response.threshold, np.inf, 0.0
+        for _ in range(_MAX_REFINEMENTS):
+            selection = select(outline.menu, rows, gap / 2)
+            if selection is None:
+                return None
+            bound = max(bound, selection.bound)
+            if (candidate := outline.offer(selection)).sum() < cost:
+                offer, cost = candidate, float(candidate.sum())
+            if cost - bound <= gap * cost or not outline.refine(selection, gap * cost / (2 * len(offer))):
+                break
+        return Plan(response.demand_mw(offer), cost, bound, offer)
+
+    return solve
+
+
+def sketching(response: Response, select: Selector) -> Solver:
+    """A solver that takes the first menu at its word: quick, and good enough to find the rows that bind."""
+    menu = Outline(response).menu
+
+    def solve(rows: Rows) -> Plan | None:
+        selection = select(menu, rows, 0.0)
+        if selection is None:
+            return None
+        return Plan(selection.of(menu.demand_mw), selection.of(menu.price).sum(), selection.bound, None)
+
+    return solve
