@@ -34,7 +34,7 @@ def saved(table, method, **options):
     return buffer.getvalue()
 
 
-def split_times(wide, **options):
+def split_times(wide):
     table = wide.add_suffix(" (kW)")
     table.insert(0, "Date", wide.index.date)
     table.insert(1, "Time", wide.index.time)
@@ -95,6 +95,7 @@ def test_ways_of_saving(read, wide, way):
         *("%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %H:%M", "%d-%b-%Y %H:%M", "%b %d, %Y %I:%M %p"),
         *("%a, %d %b %Y %H:%M:%S -0500", "%A %d %B %Y %Hh%M", "%Y%m%d%H%M", "%Y%m%dT%H%M%S"),
         *("%Y-%m-%d %H:%M CET", "%d. Januar %Y, %H:%M", "%Y年%m月%d日 %H:%M"),
+        *("%H:%M %d/%m/%Y", "%a %b %d %H:%M:%S %Y", "%Y-%m-%d %H:%M - 23:59"),
     ],
 )
 def test_spellings_of_times(read, wide, spelling):
@@ -108,6 +109,20 @@ def test_spellings_of_times(read, wide, spelling):
 def test_times_as_numbers(read, wide, number, header):
     text = csv(wide.set_axis([number(int(time.timestamp())) for time in wide.index]), header=header)
     assert_same(read(text), wide, names=header)
+
+
+@pytest.mark.parametrize("dash", ["-", " - "])
+def test_spans_of_time_are_neither_offsets_nor_households(read, wide, dash):
+    table = split_times(wide)
+    table["Time"] = [f"{time:%H:%M}{dash}{time + pd.Timedelta('30min'):%H:%M}" for time in wide.index]
+    assert_same(read(table.to_csv(index=False)), wide)
+
+
+def test_a_column_of_hours_is_not_one_of_households(read, wide):
+    hourly = wide[::2]
+    table = pd.DataFrame({"Date": hourly.index.date, "Hour": hourly.index.hour, "kW": hourly["Müller"]})
+    with pytest.raises(GridnudgeError, match="time of day"):
+        read(table.to_csv(index=False))
 
 
 def test_midnight_as_24_00(read):

@@ -23,11 +23,11 @@ _TIME = _words(
 _HOUSEHOLD = _words("household house home meter customer apartment apt flat site building account id name")
 _HOUSEHOLD |= _words("dataid lclid mpan nmi")
 _DEMAND = _words("power load demand energy consumption usage use value reading import")
-_QUALIFIERS = _words("active real net avg average mean min max peak in total")
+_QUALIFIERS = _words("active real net avg average mean min max peak in total global")
 _OTHER = _words(
     "voltage volts current amps frequency hz reactive apparent var kvar kvarh mvar kva kvah pf factor "
     "temperature temp humidity price cost tariff quality status flag export generation index unnamed "
-    "duration latitude longitude"
+    "intensity duration latitude longitude"
 )
 _COUNTERS = _words("year month day weekday hour minute period interval row no nr")
 
@@ -92,11 +92,15 @@ def names_total(header: str) -> bool:
     }
 
 
+def names_counter(header: str) -> bool:
+    """Whether this heads a count of rows or of parts of the calendar, such as `Hour`."""
+    words = _words(header)
+    return header == "#" or (bool(words & _COUNTERS) and words <= _COUNTERS | {"of", "ending", "settlement"})
+
+
 def names_something_else(header: str) -> bool:
     """Whether this heads numbers that are not demand: voltage, a price, a row number."""
     words = _words(header)
     other_unit = re.search(r"[(\[](k?V|Hz|°?C|°F|%|VA|[€$£].*)[)\]]|/[kM]Wh", header)
-    counter = (
-        header == "#" or (bool(words) and words <= _COUNTERS) or (names_household(header) and "id" in words)
-    )
-    return bool(words & _OTHER or other_unit or counter)
+    identifier = names_household(header) and "id" in words
+    return bool(words & _OTHER or other_unit or identifier or names_counter(header))

@@ -115,14 +115,19 @@ class Layout:
             cells, header = self._samples[column], self._table.header[column]
             labelled = headers.names_household(header)
             fractions = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*(e.*)?", cell) for cell in cells)
-            if not cells or fractions or headers.unit_in(header) or not (labelled or repeated):
+            other = fractions or headers.unit_in(header) or headers.names_counter(header)
+            if not cells or other or not (labelled or repeated):
                 continue
             names, codes = _coded(self._table, column)
             pairs = len(np.unique(time_codes * len(names) + codes))
-            separates = pairs > 1.3 * len(distinct_times)
-            # Whole numbers of watts repeat too, so unlabelled numbers must tell nearly all rows apart.
-            convincing = labelled or not _mostly(is_number, cells) or pairs > 0.9 * rows
-            if 2 * len(names) <= rows and convincing and (separates or (labelled and not repeated)):
+            # Whole numbers of watts repeat too, so numbers must do more than words to pass as names.
+            words = not _mostly(is_number, cells)
+            if pairs > 1.3 * len(distinct_times):
+                convincing = labelled or words or pairs > 0.9 * rows
+            else:
+                in_blocks = len(runs_of(codes)[0]) == len(names)
+                convincing = labelled and not repeated and (words or in_blocks or "id" in header.lower())
+            if convincing and 2 * len(names) <= rows:
                 found.append((-round(pairs / rows, 1), not labelled, len(names), column))
         return min(found)[-1] if found else None
 
@@ -137,7 +142,7 @@ class Layout:
 
     def _is_row_number(self, column: int) -> bool:
         """Whether this is a first column that counts the rows, or has no name, as pandas writes it."""
-        if column:
+        if column or headers.unit_in(self._table.header[0]):
             return False
         if not self._table.header[0] and any(self._table.header):
             return True

@@ -125,7 +125,7 @@ def _readings(
             raise GridnudgeError(
                 f"{meter.source} has several different readings for most times. If they belong to "
                 "different households, set loads.household_column. "
-                "If the time of day is missing, check loads.time_column."
+                "If the time of day is missing, add it as 18:00."
             )
         repeated = np.diff(starts, append=len(written)) > 1
         household.mark("repeated rows counted once", grid.slots(times[repeated & ~differ]))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridnudge.arrays import Floats, Ints
-from gridnudge.loads.spelling import COMPACT, TIMESTAMP, is_numeric_time
+from gridnudge.loads.spelling import RESPELLINGS, TIMESTAMP, is_numeric_time
 from gridnudge.loads.table import Table, as_text
 
 DAY = 86_400
@@ -141,9 +141,9 @@ def _offsets(table: Table, zones: pa.Array, timed: np.ndarray) -> Ints | None:
 def _from_text(table: Table, text: pa.ChunkedArray, day_first: bool | None, notes: list[str]) -> Stamps:
     # A long table repeats its times, and each spelling needs reading only once.
     coded = text.combine_chunks().dictionary_encode()
-    tidy = pc.replace_substring_regex(coded.dictionary, r"[\s\pZ]{2,}|[\t\x{a0}\x{202f}]", " ")
-    tidy = pc.replace_substring_regex(tidy, COMPACT, r"\1 \2:\3:\4\5")
-    tidy = pc.replace_substring_regex(tidy, r"(:\d\d):($|[Z+-])", r"\1\2")
+    tidy = coded.dictionary
+    for pattern, replacement in [(r"\s\s+|\t", " "), *RESPELLINGS]:
+        tidy = pc.replace_substring_regex(tidy, pattern, replacement)
     found = pc.extract_regex(tidy, TIMESTAMP)
     part = {
         field.name: pc.struct_field(found, field.name).fill_null("").take(coded.indices)
@@ -161,6 +161,9 @@ def _from_text(table: Table, text: pa.ChunkedArray, day_first: bool | None, note
 def _with_clock(dates: pa.ChunkedArray, clock: pa.ChunkedArray) -> pa.ChunkedArray:
     """A date column and a time column as one. The date may be written only on each day's first row."""
     dates = pc.replace_substring_regex(dates, r"[ T]00:00(:00(\.0+)?)?$", "")
+    # In 18:00-18:30 the second part is the end of a span. An offset would take only a value or two.
+    if len(pc.unique(pc.replace_substring_regex(pc.unique(clock), r"^[^-]*", ""))) > 4:
+        clock = pc.replace_substring_regex(clock, r" ?-.*", "")
     above = pc.fill_null_forward(pc.if_else(pc.equal(dates, ""), None, dates)).fill_null("")
     return pc.if_else(pc.equal(clock, ""), dates, pc.binary_join_element_wise(above, clock, " "))
 

@@ -28,7 +28,8 @@ def choose_grid(households: list[list[Meter]], clock: Clock, step_minutes: float
     step = round(60 * step_minutes) if step_minutes else steps[min(wanted, math.ceil(0.75 * len(steps))) - 1]
     if step > 7 * _DAY:
         raise GridnudgeError(
-            f"The readings are {step / _DAY:.0f} days apart. If they are not, set loads.day_first."
+            f"The readings are {step / _DAY:.0f} days apart, and a week is the most. "
+            "If that is not so, set loads.day_first."
         )
     midnight = int(-clock.offsets[0] % step)
     phases: Counter[int] = Counter()
