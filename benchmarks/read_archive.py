@@ -4,18 +4,19 @@ The archive is generated in a temporary folder, which needs about 0.6 GB, and de
 """
 
 import argparse
-import gzip
 import io
 import resource
 import tarfile
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+from isal import igzip
 
 TARGET_SECONDS, TARGET_BYTES = 30, 1e9
 
@@ -43,7 +44,7 @@ def generate(path: Path, files: int, rows: int) -> None:
 def unpack(path: Path) -> tuple[float, int]:
     """The floor for any reader: the CPU time to decompress, and the bytes that gives."""
     started, size = time.process_time(), 0
-    with gzip.open(path) as file:
+    with igzip.open(path) as file:
         while block := file.read(2**24):
             size += len(block)
     return time.process_time() - started, size
@@ -63,8 +64,8 @@ def read(path: Path) -> tuple[float, float, int, str]:
 
 
 def in_own_process(function, *arguments):
-    with get_context("spawn").Pool(1) as pool:
-        return pool.apply(function, arguments)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def main() -> None:

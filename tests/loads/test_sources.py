@@ -130,7 +130,14 @@ def test_a_damaged_archive_is_never_read_in_part(read, packed, apartments):
     whole, plain = packed(apartments), packed(apartments, "w")
     second_header = plain.index(b"apartment/2016/Apt1_2016.csv")
     wrong_checksum = whole[:-8] + bytes(4) + whole[-4:]
-    for data in (whole[: len(whole) // 2], wrong_checksum, plain[:second_header], b"<html>Not found</html>"):
+    garbled = whole[:500] + b"\xff" * 500 + whole[1000:]
+    for data in (
+        whole[: len(whole) // 2],
+        garbled,
+        wrong_checksum,
+        plain[:second_header],
+        b"<html>Not found</html>",
+    ):
         with pytest.raises(GridnudgeError, match=r"damaged|not a tar"):
             read(data, name="a.tar.gz")
 

@@ -1,7 +1,6 @@
 """Files and the members of archives, one at a time and in memory. Nothing is ever unpacked to disk."""
 
 import bz2
-import gzip
 import io
 import lzma
 import tarfile
@@ -13,14 +12,25 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Self
 
+from isal import igzip, isal_zlib  # unpacks much faster than zlib
+
 from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.files import ARCHIVES, is_data
 from gridnudge.loads.limits import check_limit
 
 _GZIP = b"\x1f\x8b"
-_UNPACKERS: dict[bytes, Callable[..., Any]] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {_GZIP: igzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+)
 
 # A member's path, its unpacked size, and a way to open it (None unless it is a plain file).
 _Member = tuple[str, int, Callable[[], Any] | None]
@@ -85,7 +95,7 @@ def _zip_members(path: Path) -> Iterator[_Member]:
             yield entry.filename.replace("\\", "/"), entry.file_size, partial(archive.open, entry)
 
 
-def _read_bounded(file: IO[bytes] | gzip.GzipFile, name: object) -> bytes:
+def _read_bounded(file: IO[bytes] | igzip.IGzipFile, name: object) -> bytes:
     blocks, size = [], 0
     while block := file.read(2**25):
         check_limit(size := size + len(block), limits.FILE_BYTES, "bytes in one table", name)
@@ -135,6 +145,6 @@ def contents(files: list[Path], root: Path, notes: list[str]) -> Iterator[tuple[
                 with opener() as member:
                     data = member.read()
                 if data.startswith(_GZIP):
-                    data = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), inside)
+                    data = _read_bounded(igzip.IGzipFile(fileobj=io.BytesIO(data)), inside)
                     check_limit(total := total + len(data), limits.TOTAL_BYTES, "unpacked bytes", path)
                 yield (f"{path.name}/{inside}" if len(files) > 1 else str(inside)), data

@@ -11,9 +11,9 @@ from tqdm import tqdm
 
 from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
-from gridnudge.loads.archives import contents
+from gridnudge.loads.archives import check_archive, contents
 from gridnudge.loads.dataset import some
-from gridnudge.loads.files import source_files
+from gridnudge.loads.files import ARCHIVES, source_files
 from gridnudge.loads.formats import read_tables
 from gridnudge.loads.layout import Layout
 from gridnudge.loads.limits import check_limit
@@ -47,10 +47,16 @@ def read_meters(path: Path, settings: LoadSettings, notes: list[str]) -> list[Me
     skipped, readings = [], 0
     files = contents(source_files(path), path if path.is_dir() else path.parent, notes)
     for name, data in tqdm(files, desc="Reading loads", unit=" files", delay=2, leave=False, disable=None):
-        tables = read_tables(data, name, settings, notes)
-        if not tables:
+        try:
+            tables = read_tables(data, name, settings, notes)
+            found = [meter for table in tables for meter in Layout(table, settings, notes).meters()]
+        except GridnudgeError:
+            if path.is_file() and path.name.lower().endswith(ARCHIVES):
+                check_archive(path, str(path))  # damage shows as a bad line before the checksum is reached
+            raise
+        if not found:
             skipped.append(name)
-        for meter in (meter for table in tables for meter in Layout(table, settings, notes).meters()):
+        for meter in found:
             check_limit(readings := readings + len(meter.values), limits.READINGS, "readings", path)
             if (apartment := _SMARTSTAR_FILE.search(name)) and meter.household.startswith(apartment[1]):
                 meter = replace(meter, household=apartment[1], unit=meter.unit or "kW")

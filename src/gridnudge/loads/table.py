@@ -103,17 +103,21 @@ def _first_reading(rows: list[list[str]]) -> tuple[int, int] | None:
         return None
     column = max(sorted(counts), key=counts.__getitem__)
     filled = [index for index, row in enumerate(rows) if any(row)]
-    timed = [column < len(rows[index]) and is_time(rows[index][column]) for index in filled]
+
+    def timed(place: int) -> bool:
+        row = rows[filled[place]]
+        return column < len(row) and is_time(row[column])
+
     for place, index in enumerate(filled):
         others = rows[index][:column] + rows[index][column + 1 :]
-        if all(timed[place : place + 2]) and any(map(is_number, others)):
+        if timed(place) and timed(min(place + 1, len(filled) - 1)) and any(map(is_number, others)):
             break
     else:
         # The first rows may have times and no readings yet.
         place = len(filled) - 1
-        if len(rows) < HEAD_ROWS or not timed[place] or len(rows[filled[place]]) < 2:
+        if len(rows) < HEAD_ROWS or not timed(place) or len(rows[filled[place]]) < 2:
             return None
-    while place and timed[place - 1]:
+    while place and timed(place - 1):
         place -= 1
     return filled[place], column
 
