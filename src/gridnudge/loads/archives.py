@@ -21,7 +21,7 @@ from gridnudge.loads.limits import check_limit
 
 _GZIP = b"\x1f\x8b"
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {_GZIP: igzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE: tuple[type[Exception], ...] = (
+_DAMAGE: tuple[Any, ...] = (
     OSError,
     EOFError,
     RuntimeError,
