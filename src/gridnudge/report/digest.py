@@ -1,0 +1,53 @@
+"""The few lines that end a run."""
+
+from pathlib import Path
+from typing import Any
+
+from gridnudge.report.words import PLANTS, counted, data_label, in_order, label_of, listed, outcome, tally
+from gridnudge.storage import read_about, read_table
+
+MOST_ALGORITHMS = 6
+
+
+def _rows(out: Path, table: str) -> list[dict[str, Any]]:
+    rows = read_table(out / "tables" / f"{table}.parquet").to_pylist()
+    return [{name: float("nan") if cell is None else cell for name, cell in row.items()} for row in rows]
+
+
+def _one_scenario(summary: list[dict[str, Any]]) -> list[str]:
+    """The first scenario that is there of: the paper's realistic one, its first, and any."""
+    names = sorted({row["scenario"] for row in summary})
+    scenario = next(name for name in ("steps-6", "quadratic", *names) if name in names)
+    rows = {row["algorithm"]: row for row in summary if row["scenario"] == scenario}
+    # Variants of an algorithm that ran too are left to the report.
+    shown = [name for name in in_order(rows) if name.rpartition("-")[0] not in rows][:MOST_ALGORITHMS]
+    among = f" (one of {len(names)} scenarios)" * (len(names) > 1)
+    return [
+        f"The median run on {scenario}{among}:",
+        *(f"  {label_of(name)} {outcome(rows[name])}." for name in shown),
+    ]
+
+
+def closing_words(out: Path) -> str:
+    """A summary of the results in a folder. Its last line gives the report's path."""
+    summary, claims = _rows(out, "summary"), _rows(out, "claims")
+    rows = summary or _rows(out, "sweeps")
+    loads = read_about(out / "tables" / "summary.parquet")["loads"]
+    data = data_label(loads, any(row["synthetic_solar"] for row in rows))
+    feeders = listed(sorted({row["feeder"] for row in rows}))
+    lines = [f"Data: {data}. {counted(rows[0]['seeds'], 'seed')} on {feeders}."]
+    if summary:
+        lines += _one_scenario(summary)
+    else:
+        lines.append(f"Swept {counted(len(rows), 'point')}: the report maps their cost and violation.")
+    for status in ("diverged", "collapsed"):
+        if failed := sum(row[status] for row in rows):
+            lines.append(f"{counted(failed, 'run')} {status}.")
+    for plant, words in PLANTS.items():
+        if own := [row for row in claims if (row["kind"], row["plant"]) == ("experiment", plant)]:
+            changed = sum(not row["as_published"] for row in own)
+            caveat = f" ({changed} not on the paper's settings)" * bool(changed)
+            lines.append(
+                f"The paper's statements under {words}: {tally(row['verdict'] for row in own)}{caveat}."
+            )
+    return "\n".join([*lines, f"Report: {out / 'report.html'}"])

@@ -1,0 +1,82 @@
+"""Where the page's numbers come from."""
+
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from gridnudge.grid.feeder import Feeder
+from gridnudge.report.page.results import Results
+from gridnudge.report.words import counted, listed, number
+
+PACKAGES = (
+    *("gridnudge", "cvxpy", "highspy", "matplotlib", "numba", "numpy"),
+    *("pandapower", "pandas", "pyarrow", "scipy", "seaborn", "snakemake"),
+)
+Fact = tuple[str, str]
+
+
+def facts(results: Results, inputs: Mapping[str, Any]) -> Iterator[Fact]:
+    """Each is a term and its description."""
+    yield from _loads(results)
+    yield from _feeders(inputs["feeders"], results.loads["households"])
+    yield "Shrunk setpoints", _shrunk(inputs)
+    yield "Seeds", f"{results.config['seeds']:,}, from the base seed {results.config['seed']}"
+    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in PACKAGES)]
+    yield "Versions", ", ".join(versions)
+
+
+def _loads(results: Results) -> Iterator[Fact]:
+    loads = results.loads
+    yield "Data", results.data
+    yield "SHA-256", loads["sha256"]
+    yield (
+        "Readings",
+        f"{counted(loads['households'], 'household')} with {counted(loads['readings'], 'reading')} each, "
+        f"every {loads['step_minutes']:g} min from {loads['start']} to {loads['end']}; "
+        f"a mean of {number(loads['mean_kw'])} kW, read as {loads['unit']}",
+    )
+    by_reason: dict[str, list[str]] = {}
+    for household, reason in loads["dropped"].items():
+        by_reason.setdefault(reason, []).append(household)
+    if by_reason:
+        yield "Dropped", listed((f"{listed(names)} ({reason})" for reason, names in by_reason.items()), 12)
+    if loads["repaired"]:
+        yield "Repaired", "; ".join(f"{what}: {times:,}" for what, times in loads["repaired"].items())
+    for note in loads["notes"]:
+        yield "Note", note
+
+
+def _feeders(paths: Sequence[Path], households: int) -> Iterator[Fact]:
+    for feeder in map(Feeder.open, paths):
+        customers = len(feeder.customers)
+        words = f"{feeder.name}: {len(feeder.buses):,} monitored buses, {counted(customers, 'customer')}. "
+        if households < customers:
+            words += (
+                f"The data has only {counted(households, 'household')}, so they are reused with time shifts."
+            )
+        else:
+            words += "Each customer has a household of its own."
+        yield "Feeder", words
+
+
+def _shrunk(inputs: Mapping[str, Any]) -> str:
+    """A scenario's algorithms meet the same instances, so the mean over its runs is that over seeds."""
+    said = []
+    for table, key in (("runs", "scenario"), ("sweep_runs", "sweep")):
+        if table not in inputs or not pq.read_metadata(inputs[table]).num_rows:
+            continue
+        runs = pq.read_table(inputs[table], columns=[key, "shrunk_minutes"], use_threads=False)
+        totals = runs.group_by(key).aggregate([("shrunk_minutes", "mean"), ("shrunk_minutes", "max")])
+        said += [
+            f"{number(row['shrunk_minutes_mean'])} minutes a run in {row[key]} "
+            f"(at most {row['shrunk_minutes_max']:,})"
+            for row in totals.sort_by(key).to_pylist()
+            if row["shrunk_minutes_max"]
+        ]
+    if not said:
+        return "None: every base load was safe as drawn."
+    return f"Where a base load was itself unsafe, its setpoint was shrunk. On average: {listed(said, 20)}."

@@ -1,0 +1,71 @@
+"""Fill the templates. Everything that comes from a file is escaped, and the page runs no script."""
+
+import base64
+import io
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from PIL import Image
+
+from gridnudge.report import words
+from gridnudge.report.claims import RULE
+from gridnudge.report.figures.palette import look_of
+from gridnudge.report.page.findings import findings
+from gridnudge.report.page.provenance import facts
+from gridnudge.report.page.results import Results
+
+TEMPLATES = Path(__file__).parent / "templates"
+MANY_PICTURES = 40  # Past this they are made smaller, so that the page can still be sent by mail.
+
+
+def _picture(path: Path, shrink: float) -> dict[str, Any]:
+    with Image.open(path) as image:
+        size = round(image.width * shrink), round(image.height * shrink)
+        encoded = io.BytesIO()
+        smaller = image.convert("RGB").resize(size, Image.Resampling.BICUBIC)
+        smaller.save(encoded, "WEBP", quality=78, method=2)
+    source = "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode()
+    return {"source": source, "width": size[0], "height": size[1]}
+
+
+def _figures(settings: Mapping[str, Any], files: Sequence[Path]) -> list[dict[str, Any]]:
+    paths = {(path.stem, path.parent.name == "bands"): path for path in files}
+    shrink = 1.0 if len(files) <= MANY_PICTURES else 0.7
+    figures = []
+    for figure in settings["figures"]:
+        name = figure["name"]
+        banded = (name, True) in paths and settings["band_seeds"] > 1
+        bands = _picture(paths[name, True], shrink) if banded else None
+        figures.append({**figure, "picture": _picture(paths[name, False], shrink), "bands": bands})
+    return figures
+
+
+def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
+    """The whole page."""
+    results = Results.read(settings, inputs)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for write in (words.count, words.depth, words.number, words.percent, words.ratio):
+        environment.filters[f"as_{write.__name__}"] = write
+    environment.filters |= {"counted": words.counted, "label": words.label_of, "look": look_of}
+    environment.tests |= {"nan": math.isnan, "brio": words.is_brio}
+    return environment.get_template("report.html").render(
+        results=results,
+        findings=findings(results),
+        figures=_figures(settings, inputs["figures"]),
+        band_seeds=settings["band_seeds"],
+        rule=RULE,
+        plants=words.PLANTS,
+        substation=any(0 < row["worst_violation_mw"] < math.inf for row in results.summary),
+        facts=list(facts(results, inputs)),
+        config=yaml.safe_dump(results.config, default_flow_style=None, allow_unicode=True, width=100),
+    )

@@ -1,0 +1,197 @@
+"""The page and the closing words of a small real study, on loads with a hostile name."""
+
+import html
+import importlib
+import json
+import math
+import os
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridnudge.bundle import STARTER
+from gridnudge.jobs.plan import LOADS, RECORDS, Plan
+from gridnudge.jobs.plan_report import ReportPlan
+from gridnudge.report import words
+from gridnudge.report.claims import RULE
+from gridnudge.report.digest import closing_words
+from gridnudge.report.page.findings import findings
+from gridnudge.report.page.results import Results
+from gridnudge.study.study import load_study
+
+HOSTILE = '<img src=x onerror=alert(1)>"&{{7*7}}$x^$' + "w" * 70 + ".csv"
+SWEEP = {"scenario": "steps-6", "algorithm": "foio", "grid": {"primal_step": [5e-4, 1e-3]}}
+QUIET = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+
+
+def run_study(out, **overlay):
+    """Every job of a one-block study, in this process."""
+    plan = Plan(load_study({"theorems": False, **overlay}), out)
+    report, setups = ReportPlan(plan), plan.study.setups
+    parts = [(name, key, one) for name, sweep in plan.study.sweeps.items() for key, one in sweep.items()]
+
+    def run(job, *outputs):
+        spec = json.loads(job.spec)
+        inputs = {
+            name: out / at if isinstance(at, str) else [out / one for one in at]
+            for name, at in job.inputs.items()
+            if at != RECORDS
+        }
+        importlib.import_module(spec["module"]).main(spec["settings"], inputs, [out / at for at in outputs])
+        return spec["settings"], inputs
+
+    def tables(*names):
+        return [f"tables/{name}.{ending}" for name in names for ending in ("parquet", "csv")]
+
+    run(plan.loads(), LOADS)
+    run(plan.feeder("case33bw"), "inputs/feeder-case33bw.json")
+    for name in {*setups, *(one.setup.name for _, _, one in parts)}:
+        run(plan.instances(name, "0"), f"instances/{name}/seeds-0.parquet")
+        run(plan.baselines(name, "0"), f"baselines/{name}/seeds-0.parquet")
+    for name, setup in setups.items():
+        for algorithm in setup.contenders:
+            files = (f"{kind}/{name}/{algorithm}/seeds-0.parquet" for kind in ("runs", "traces"))
+            run(plan.run(name, algorithm, "0"), *files)
+    for name, key, _ in parts:
+        run(
+            plan.sweep(name, key, "0"),
+            *(f"sweeps/{name}/{key}/{kind}-0.parquet" for kind in ("seeds", "traces")),
+        )
+    run(plan.tables(), *tables("runs", "summary", "pairs"))
+    run(plan.claims(), *tables("claims"))
+    run(plan.sweep_tables(), "tables/sweep_runs.parquet", *tables("sweeps"))
+    for name, drawing in report.drawings.items():
+        bands = [f"figures/bands/{name}.png"] * (drawing.kind == "traces")
+        run(report.figure(name), f"figures/{name}.png", f"figures/{name}.pdf", *bands)
+    return Results.read(*run(report.page(), "report.html"))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("page")
+
+
+@pytest.fixture(scope="module")
+def results(folder):
+    times = pd.date_range("2024-01-01", periods=600, freq="min", name="time")
+    kw = np.random.default_rng(0).uniform(0.8, 1.2, (len(times), 5)).round(3)
+    pd.DataFrame(kw, times, [f"flat {at} kW" for at in range(5)]).to_csv(folder / HOSTILE)
+    return run_study(
+        folder / "out",
+        loads={"source": str(folder / HOSTILE), "unit": "kW"},
+        seeds=2,
+        algorithms={"ratchet": {"file": str(STARTER / "ratchet.py")}},
+        scenarios={"steps-6": {"iterations": 300, "algorithms": ["foio", "brio"], "also_on": ["linear"]}},
+        sweeps={"steps": SWEEP},
+    )
+
+
+@pytest.fixture(scope="module")
+def page(results, folder):
+    return (folder / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def said(results):
+    return " ".join(f"{finding.lead} {' '.join(finding.points)}" for finding in findings(results))
+
+
+def test_the_page_says_what_it_rests_on(page, results, folder):
+    text = html.unescape(re.sub(r"\s+", " ", re.sub(r"<[^>]*>", "", page)))
+    expected = RULE, HOSTILE, results.loads["sha256"], "2 seeds on case33bw", "reused with time shifts"
+    assert [part for part in expected if part not in text] == []
+    assert "No verdict on the paper" in text and "Not the paper's settings" in text
+    assert "BRIO (not the paper's)" in text and "ratchet pays" in text and "never" in text
+    assert not re.search(r"\b(inf|nan|None)\b(?!:)", text)
+    assert str(folder) not in page and str(STARTER) not in page
+    assert len(page) < 1.5e6
+
+
+def test_a_finding_gives_the_runs_own_median(results, folder):
+    runs = pd.read_csv(folder / "out" / "tables" / "runs.csv").query("algorithm == 'brio'")
+    low, high = sorted((runs["cost"] / runs["optimum"]).groupby(runs["scenario"]).median())
+    sentence = re.search(r"BRIO \(not the paper's\) pays (.*?) the optimum", said(results))[1]
+    assert set(re.findall(r"[\d.]+", sentence)) == {f"{low:.2f}", f"{high:.2f}"}
+
+
+def test_findings_follow_the_tables(results):
+    verdicts = {"paper": "holds", "linear": "does not hold"}
+    claims = [{**row, "verdict": verdicts[row["plant"]], "as_published": True} for row in results.claims]
+    failed = {"diverged": 7, "seeds": 10, "cost": math.inf, "cost_ratio": math.inf}
+    summary = [row | failed if row["algorithm"] == "foio" else row for row in results.summary]
+    text = said(replace(results, config={**results.config, "seeds": 10}, claims=claims, summary=summary))
+    assert "of 2 statements tested: 2 hold." in text and "of 2 statements tested: 2 do not hold." in text
+    assert "changes the verdict on 2 of the 2 statements" in text
+    assert "FOIO on steps-6 diverged in 7 of 10 seeds" in text and "FOIO pays" not in text
+    assert "other than the paper's" in said(results) and "other than the paper's" not in text
+
+
+def test_closing_words_end_with_the_reports_path(results, folder):
+    lines = closing_words(folder / "out").splitlines()
+    assert HOSTILE in lines[0] and lines[-1].endswith(str(folder / "out" / "report.html")) and len(lines) < 12
+    costs = [line for line in lines if "the optimum" in line]
+    assert len(costs) == 3 and all("unsafe" in line or "no violation" in line for line in costs)
+
+
+def test_a_study_of_sweeps_alone_has_a_page(tmp_path):
+    sweep = {**SWEEP, "grid": {"iterations": [50], "gradient": ["linear", "estimated"]}}
+    results = run_study(tmp_path, seeds=1, scenarios=[], sweeps={"alone": sweep})
+    assert "alone, of FOIO at 2 points" in said(results)
+    assert re.findall(r'<section id="(\w+)"', (tmp_path / "report.html").read_text(encoding="utf-8")) == [
+        *("findings", "claims", "feeder", "sweeps", "provenance")
+    ]
+    assert closing_words(tmp_path).startswith("Data: Synthetic loads. 1 seed on case33bw.\nSwept 2 points")
+
+
+def test_numbers_are_never_rounded_into_a_falsehood():
+    assert [words.percent(share) for share in (0, 1e-4, 0.5, 0.9999, 1)] == [
+        "0%",
+        "<1%",
+        "50%",
+        ">99%",
+        "100%",
+    ]
+    assert [words.depth(pu) for pu in (1e-9, 2e-6, 0.00123, math.inf)] == ["0", "<0.0001", "0.0012", "failed"]
+    assert [words.count(times) for times in (13.5, 1280, math.inf)] == ["13.5", "1,280", "never"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("There is no Chromium on the PATH.")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_page_opens_offline_and_fits(browser, page, tmp_path, width):
+    alone = tmp_path / "report.html"
+    alone.write_text(page, encoding="utf-8")
+    tab, requests, complaints = (
+        browser.new_page(viewport={"width": width, "height": 800}, offline=True),
+        [],
+        [],
+    )
+    tab.on("request", lambda request: requests.append(request.url))
+    for event in ("console", "pageerror", "dialog"):
+        tab.on(event, lambda what: complaints.append(str(what)))
+    tab.goto(alone.as_uri())
+    for summary in tab.locator("summary").all():
+        summary.click()
+
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    assert complaints == []
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    assert HOSTILE in tab.locator("p.data").inner_text() and tab.locator("script, [onerror]").count() == 0
+    # Figure 1, two figures with their bands, and cost against violation, BRIO, the feeder and the sweep.
+    assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 9
+    assert tab.evaluate("[...document.links].filter(a => !document.querySelector(a.hash)).length") == 0
