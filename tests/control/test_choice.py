@@ -1,15 +1,16 @@
 import json
-from functools import cache, partial
+from functools import cache
 from itertools import product
 
 import numpy as np
 import pytest
 
-from gridnudge.control import choice_search
+from gridnudge.control import choice_select
 from gridnudge.control.choice import Cuts, cheapest_choice
 from gridnudge.control.choice_highs import solve_with_highs
 from gridnudge.control.choice_menu import Menu, Rows, starts
-from gridnudge.control.choice_search import search, select
+from gridnudge.control.choice_search import search
+from gridnudge.control.choice_select import select
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import make_limits
 from gridnudge.grid.model import GridModel
@@ -161,7 +162,7 @@ def test_search_equals_highs(joined_share, ties, capfd):
         menu = random_menu(rng, draw, customers, joined_share)
         weights = draw((rng.integers(1, 6), customers)) - rng.choice([0, 0.3])
         rows = Rows(weights, weights @ rng.random(customers) + 0.0517)
-        (found, bound), second = search(menu, rows, 0.0), solve_with_highs(menu, rows, 0.0)
+        (found, bound), second = search(menu, rows, 0.0, 10_000), solve_with_highs(menu, rows, 0.0)
         if second is None:
             assert (found, bound) == (None, np.inf)
             continue
@@ -172,17 +173,33 @@ def test_search_equals_highs(joined_share, ties, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_past_its_work_limit_the_bound_is_honest_and_highs_takes_over(monkeypatch):
+def knapsack(rng, customers=25):
+    demand = np.sort(rng.random((customers, 4))).ravel()
+    price = 1.3 - demand - 0.3 * rng.random(len(demand))
+    return Menu(np.arange(customers + 1) * 4, price, demand, np.zeros(len(demand), dtype=bool))
+
+
+@pytest.mark.parametrize("node_limit", [1, 10, 60])
+def test_past_its_work_limit_the_bound_is_honest_and_highs_takes_over(monkeypatch, node_limit):
     rng = np.random.default_rng(3)
-    demand = np.sort(rng.random((25, 4))).ravel()
-    menu = Menu(np.arange(26) * 4, 1.3 - demand - 0.3 * rng.random(100), demand, np.zeros(100, dtype=bool))
-    weights = rng.random((3, 25))
+    menu, weights = knapsack(rng, 14), rng.random((3, 14))
     rows = Rows(weights, 0.45 * weights.sum(axis=1))
     optimum = select(menu, rows, 0.0).of(menu.price).sum()
-    for node_limit in (1, 10, 100):
-        found, bound = search(menu, rows, 0.0, node_limit)
-        assert 0.9 * optimum < bound < optimum
-        assert found is None or found.of(menu.price).sum() >= optimum
-        with monkeypatch.context() as patch:
-            patch.setattr(choice_search, "search", partial(search, node_limit=node_limit))
-            assert select(menu, rows, 0.0).of(menu.price).sum() == pytest.approx(optimum)
+    found, bound = search(menu, rows, 0.0, node_limit)
+    assert 0.9 * optimum < bound < optimum
+    assert found is None or found.of(menu.price).sum() >= optimum
+    monkeypatch.setattr(choice_select, "FIRST_TRY_NODES", 1)
+    monkeypatch.setattr(choice_select, "NODE_LIMIT", node_limit)
+    found = select(menu, rows, 0.0)
+    assert [found.of(menu.price).sum(), found.bound] == pytest.approx([optimum] * 2)
+
+
+def test_laterals_that_share_no_row_are_solved_apart(monkeypatch):
+    rng = np.random.default_rng(4)
+    menu, lateral = knapsack(rng), rng.integers(4, size=25)
+    weights = rng.random((6, 25)) * (lateral == np.arange(6)[:, None] % 3)
+    rows = Rows(weights, 0.45 * weights.sum(axis=1))
+    together = search(menu, rows, 0.0, 1_000_000)[0]
+    monkeypatch.setattr(choice_select, "FIRST_TRY_NODES", 1)
+    apart = select(menu, rows, 0.0)
+    assert (list(apart.option), apart.bound) == (list(together.option), pytest.approx(together.bound))

@@ -219,6 +219,18 @@ def test_nothing_needed_and_nothing_safe(kind, family):
         assert np.isnan(lp_estimate(model, limits_of(model, 0.95), stuck))
 
 
+@pytest.mark.parametrize("kind", ["paper", "ac"])
+@pytest.mark.parametrize("family", ["linear", "quadratic", "convex-10", "concave-10", "mixture"])
+def test_limits_that_are_barely_breached_or_barely_reachable(kind, family):
+    model = plant(kind)
+    response = response_of(model, family)
+    unpaid, paid = (model.outputs(response.demand_mw(k * response.threshold))[:-1].min() for k in (0, 1))
+    for v_min in (unpaid + 1.001e-6, unpaid + 1e-5, paid - 1e-5, paid):
+        limits = limits_of(model, v_min)
+        best = solve(model, limits, response)
+        assert is_safe(model, limits, response, best.offer) and 0 <= best.bound <= best.cost
+
+
 def test_customers_who_never_comply_are_not_paid():
     model, refuser = plant("ac"), Curve(TABLE, 0.01, 1, (0.0, 0.01), (1.0, 1.0))
     limits = limits_of(model)

@@ -20,7 +20,8 @@ from gridnudge.grid.model import GridModel
 
 _MAX_ROUNDS = 60
 _PATIENT_ROUNDS = 25  # After these, give up exactness and aim inside the limits.
-_ROUNDING_PU = 1e-9  # A solver cannot be trusted to notice a cut that is shallower than this.
+_ROUNDING_PU = 1e-12  # No solver notices a shallower cut,
+_SHALLOW_PU = 1e-8  # and some overlook one of up to this depth.
 _SETTLED = 1e-7  # A smaller relative fall in cost ends a local search.
 
 
@@ -116,7 +117,7 @@ def cheapest_safe(
     if not len(cuts):
         _cut_off(model, limits, cuts, unpaid.demand_mw, outputs)
     best: Plan | None = None
-    bound, inset, loosened = unpaid.bound, 0.0, np.inf
+    bound, inset, loosened, excess = unpaid.bound, 0.0, np.inf, np.inf
     for round_number in range(_MAX_ROUNDS):
         weights, room = cuts.rows(limits)
         local = cuts.conservative(model, limits)
@@ -129,20 +130,21 @@ def cheapest_safe(
         if plan is None:
             break
         outputs = model.outputs(plan.demand_mw)
-        excess = limits.breach(outputs).max() - TOLERANCE_PU
+        before, excess = excess, limits.breach(outputs).max() - TOLERANCE_PU
+        overlooked = excess < _ROUNDING_PU or before / 2 < excess < _SHALLOW_PU
         if excess <= near_pu:
             settled = best is not None and plan.cost >= best.cost - max(_SETTLED, near_pu) * abs(best.cost)
             if best is None or plan.cost < best.cost:
                 best = plan
             if proven or settled:
                 break
-        elif excess < _ROUNDING_PU or (round_number >= _PATIENT_ROUNDS and np.isfinite(excess)):
-            inset = 2 * max(inset, excess, _ROUNDING_PU)
+        elif overlooked or (round_number >= _PATIENT_ROUNDS and np.isfinite(excess)):
+            inset = 2 * max(inset, excess, _ROUNDING_PU)  # Bounds from here on are not for the true limits.
         _cut_off(model, limits, cuts, plan.demand_mw, outputs)
     else:
         if best is None:
             raise GridnudgeError(
-                f"No safe offer was found, or ruled out, in {_MAX_ROUNDS} rounds of linearising the power flow. "
+                f"No safe offer was found, or ruled out, in {_MAX_ROUNDS} linearisations of the power flow. "
                 "The feeder is close to collapse: lower its load or tighten the voltage limits."
             )
     return None if best is None else best._replace(bound=float(bound), proven=proven)
@@ -178,7 +180,7 @@ def _short_of_collapse(model: GridModel, limits: Limits, demand_mw: Floats) -> t
             solvable, found = middle, (middle, outputs)
     if found is None or limits.safe(found[1]):
         raise GridnudgeError(
-            "The power flow collapses before any limit is reached, so the limits do not describe what is safe. "
+            "The power flow collapses before any limit is reached, so the limits cannot guide the search. "
             "Raise the lower voltage limit or lower the load."
         )
     return found

@@ -5,16 +5,14 @@ import numpy as np
 from gridnudge.control.choice_menu import Menu, Rows, Selection, owners
 from gridnudge.errors import GridnudgeError
 
-NODE_LIMIT = 20_000
+_NODE_LIMIT = 5_000
 
 # HiGHS's tolerances are absolute. In these units they come to 1e-10 p.u. and a negligible price.
 _ROW_SCALE = 1e3
 _PRICE_SCALE = 1e3
 
 
-def solve_with_highs(
-    menu: Menu, rows: Rows, gap: float, known: Selection | None = None, node_limit: int = NODE_LIMIT
-) -> Selection | None:
+def solve_with_highs(menu: Menu, rows: Rows, gap: float, known: Selection | None = None) -> Selection | None:
     """The cheapest selection that keeps to the rows, or None if there is none. `known` is a first answer."""
     import highspy  # Most calls of cheapest_choice never get here.
 
@@ -35,7 +33,7 @@ def solve_with_highs(
         "threads": 1,
         "mip_rel_gap": gap,
         "mip_abs_gap": 0.0,
-        "mip_max_nodes": node_limit,
+        "mip_max_nodes": _NODE_LIMIT,
         "mip_feasibility_tolerance": 1e-7,
     }
     for name, value in settings.items():

@@ -45,6 +45,11 @@ class Selection(NamedTuple):
         here = values[self.option]
         return here + self.share * (values[self.option + (self.share > 0)] - here)
 
+    def within(self, menu: Menu, gap: float) -> bool:
+        """Whether its cost is within the relative gap of its bound, give or take rounding."""
+        cost = self.of(menu.price).sum()
+        return bool(cost - self.bound <= (gap + 1e-9) * abs(cost))
+
 
 def starts(parts: Sequence[Floats]) -> Ints:
     """Where each part begins when they are laid end to end, and where the last one ends."""

@@ -1,4 +1,4 @@
-"""The cheapest selection from a menu, by compiled branch and bound, with HiGHS for what that cannot finish.
+"""The cheapest selection from a menu, by compiled branch and bound.
 
 A branch splits one customer's options in two. Depth-first passes look only for selections under a trial
 cost that starts near the relaxation's bound and rises, since a low cutoff rules out most options at once.
@@ -10,7 +10,6 @@ import numpy as np
 
 from gridnudge.arrays import Floats, Ints
 from gridnudge.compiled import Compiled, kernel
-from gridnudge.control.choice_highs import solve_with_highs
 from gridnudge.control.choice_menu import Menu, Rows, Selection
 from gridnudge.control.choice_simplex import (
     EPSILON,
@@ -24,9 +23,9 @@ from gridnudge.control.choice_simplex import (
     seat,
 )
 
-NODE_LIMIT = 300_000
 _MAX_DEPTH = 400
 _DIVE_NODES = 40
+_CHEAP_PASS = 1000
 
 
 class _Stack(NamedTuple):
@@ -83,7 +82,7 @@ def _plant_root(menu: Menu, rows: Rows, root: Node) -> None:
 
 @kernel
 def _narrow(menu: Menu, node: Node, toll: Floats, allowance: float) -> float:
-    """Drop outer options that would raise the bound by more than the allowance; return the least such rise."""
+    """Drop outer options that raise the bound by more than the allowance; return the least such rise."""
     least = np.inf
     for j in range(len(toll)):
         here = node.option[j]
@@ -177,7 +176,7 @@ def _explore(
     trial: float,
     nodes_left: int,
 ) -> tuple[float, float, int]:
-    """One pass. Return the cheapest cost so far, the least bound of all that was set aside, and the nodes left."""
+    """One pass. Return the cheapest cost so far, the least bound of what was set aside, and nodes left."""
     _copy(stack, 0, 1)
     level, floor = 1, np.inf
     while level > 0:
@@ -210,28 +209,30 @@ def _search(
     """Write the best selection found. Return its cost and a bound, each infinite if there is none."""
     _plant_root(menu, rows, _node(stack, 0))
     stack.bound[0] = -np.inf
-    cost, proved, trial, reach = np.inf, -np.inf, np.inf, 0.0
-    allowed = min(_DIVE_NODES, nodes_left)
+    cost, proved, trial, step = np.inf, -np.inf, np.inf, 0.0
+    reserve = nodes_left // 4  # For a last pass with no trial cost, which improves the selection instead.
+    allowed = min(_DIVE_NODES + 2 * stack.customers, nodes_left)
     while True:
         cost, floor, unused = _explore(menu, rows, stack, scratch, best, cost, gap, trial, allowed)
         nodes_left -= allowed - unused
         proved = max(proved, min(floor, cost))
-        nothing_left = unused > 0 and (trial >= cost or trial == np.inf)
+        nothing_left = unused > 0 and trial >= cost
         if nothing_left or nodes_left == 0 or proved == np.inf or proved >= cost - gap * abs(cost):
             return cost, proved
-        if reach > 0.0:
-            reach *= 2
-        else:
-            reach = (cost - proved) / 16 if cost < np.inf else max(1e-3 * abs(proved), EPSILON)
-        trial, allowed = max(stack.bound[0], proved - reach / 2) + reach, nodes_left
+        if step == 0.0:
+            step = (cost - proved) / 16 if cost < np.inf else max(1e-3 * abs(proved), EPSILON)
+        else:  # The nodes grow exponentially with the trial cost, so take shorter steps once they matter.
+            step = (proved - stack.bound[0]) / (1 if allowed - unused < _CHEAP_PASS else 5)
+            step = max(step, EPSILON * max(1.0, abs(proved)))
+        trial, allowed = (
+            (proved + step, nodes_left - reserve) if nodes_left > reserve else (np.inf, nodes_left)
+        )
 
 
 _compiled_search = Compiled(_search)
 
 
-def search(
-    menu: Menu, rows: Rows, gap: float, node_limit: int = NODE_LIMIT
-) -> tuple[Selection | None, float]:
+def search(menu: Menu, rows: Rows, gap: float, node_limit: int) -> tuple[Selection | None, float]:
     """The best selection that branch and bound finds, and a bound: infinite when there is no selection."""
     customers, row_count = len(menu.start) - 1, len(rows.room)
     basis, depth = min(customers, row_count) + 1, min(_MAX_DEPTH, len(menu.price) + 3)
@@ -242,18 +243,3 @@ def search(
     scratch = make_scratch(customers, basis)
     cost, bound = _compiled_search(menu, rows, stack, scratch, best, float(gap), node_limit)
     return (best._replace(bound=bound) if cost < np.inf else None), bound
-
-
-def select(menu: Menu, rows: Rows, gap: float) -> Selection | None:
-    """The cheapest selection that keeps to the rows, or None if there is none."""
-    found, bound = search(menu, rows, gap)
-    if bound == np.inf:
-        return None
-    cost = np.inf if found is None else found.of(menu.price).sum()
-    if found is not None and cost - bound <= (gap + 1e-9) * abs(cost):
-        return found
-    second = solve_with_highs(menu, rows, gap, found)
-    if second is None or found is None:
-        return second or found
-    better = second if second.of(menu.price).sum() < cost else found
-    return better._replace(bound=max(bound, second.bound))

@@ -12,13 +12,15 @@ from gridnudge.study.optimum.outline import Outline
 Selector = Callable[[Menu, Rows, float], Selection | None]
 
 _MAX_REFINEMENTS = 60
+_MAX_UNFINISHED = 3  # Searches that ran into their work limit, after which refining is not worth the time.
 
 
 def bracketing(response: Response, select: Selector, gap: float) -> Solver:
     """A solver that refines the menu until the true cost is within the relative gap of the menu's bound."""
-    outline = Outline(response)
+    outline, unfinished = Outline(response), 0
 
     def solve(rows: Rows) -> Plan | None:
+        nonlocal unfinished
         offer, cost, bound = response.threshold, np.inf, 0.0
         for _ in range(_MAX_REFINEMENTS):
             selection = select(outline.menu, rows, gap / 2)
@@ -27,7 +29,10 @@ def bracketing(response: Response, select: Selector, gap: float) -> Solver:
             bound = max(bound, selection.bound)
             if (candidate := outline.offer(selection)).sum() < cost:
                 offer, cost = candidate, float(candidate.sum())
-            if cost - bound <= gap * cost or not outline.refine(selection, gap * cost / (2 * len(offer))):
+            unfinished += not selection.within(outline.menu, gap)
+            if cost - bound <= gap * cost or unfinished >= _MAX_UNFINISHED:
+                break
+            if not outline.refine(selection, gap * cost / (2 * len(offer))):
                 break
         return Plan(response.demand_mw(offer), cost, bound, offer)
 

@@ -1,7 +1,8 @@
 """Convex responses through CVXPY, and linear ones through SciPy, each checked by its Lagrangian dual.
 
-The unknown is each customer's level: the share of their excess that is left. The rows are linear in it whatever
-the signs of the excess and of the limits, and the price, threshold * (1 - level ** (1 / exponent)), is convex.
+The unknown is each customer's level: the share of their excess that is left. The rows are linear in it,
+and the price, threshold * (1 - level ** (1 / exponent)), is convex, so the problem is convex whatever the
+signs of the excess and of the limits.
 """
 
 import warnings

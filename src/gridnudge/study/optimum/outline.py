@@ -2,8 +2,8 @@
 
 Read sideways, a curve gives the least offer that brings a customer to each level of remaining excess. Steps
 and tables are menus as they stand. A concave response is replaced by chords and a convex one by tangents:
-both lie under the true price, so the menu's optimum is a lower bound, while paying the true price for the same
-demands is a safe offer.
+both lie under the true price, so the menu's optimum is a lower bound, while paying the true price for the
+same demands is a safe offer.
 """
 
 from typing import NamedTuple
@@ -66,12 +66,13 @@ class Outline:
 
     def refine(self, selection: Selection, tolerance: float) -> bool:
         """Touch each curve whose selected price is too low by more than the tolerance. False if none is."""
-        loose = np.flatnonzero(
-            self._curved & (self.offer(selection) - selection.of(self.menu.price) > tolerance)
-        )
+        price, level = selection.of(self.menu.price), selection.of(self._menu_level)
+        loose = np.flatnonzero(self._curved & (self.offer(selection) - price > tolerance))
         if len(loose):
+            # A convex curve is touched at the selected price instead: level 0 has its tangent already.
+            at_price = (1.0 - price / self._response.threshold).clip(0.0, 1.0) ** self._response.exponent
             customer = np.append(self._customer, loose)
-            level = np.append(self._level, selection.of(self._menu_level)[loose])
+            level = np.append(self._level, np.where(self._convex, at_price, level)[loose])
             order = np.lexsort((level, customer))
             self._customer, self._level = customer[order], level[order]
             self._build()
@@ -136,7 +137,7 @@ def _first_passage(
 
 
 def _tangent_corners(response: Response, customer: Ints, level: Floats) -> _Points:
-    """Where each tangent of a convex curve meets the next; the last contact, at no offer, stands for itself."""
+    """Where each tangent of a convex curve meets the next; then the last contact itself, at no offer."""
     power = response.exponent[customer]
     unpaid = level ** (1.0 / power)  # The level is unpaid ** power.
     slope = power * unpaid ** (power - 1)

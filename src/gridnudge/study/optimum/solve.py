@@ -7,7 +7,7 @@ import numpy as np
 from gridnudge.arrays import Floats
 from gridnudge.control.choice_cuts import Cuts, Plan, cheapest_safe
 from gridnudge.control.choice_highs import solve_with_highs
-from gridnudge.control.choice_search import select
+from gridnudge.control.choice_select import select
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import Limits
 from gridnudge.grid.model import GridModel
@@ -15,11 +15,11 @@ from gridnudge.response.curves import CONCAVE, CONVEX, STEPS, Response
 from gridnudge.study.optimum.bracket import bracketing, sketching
 from gridnudge.study.optimum.convex import UncertifiedError, certified, with_cvxpy, with_scipy
 
-EXACT_GAP = 1e-6
-BRACKET_GAP = 1e-4
 WIDEST_GAP = 5e-3
-"""A baseline whose cost and bound are further apart than this is an error."""
 
+_EXACT_GAP = 1e-6
+_BRACKET_GAP = 1e-4
+_NEGLIGIBLE = 1e-5  # Of the sum of thresholds. When a limit is barely breached, rounding outweighs the cost.
 _SKETCH_PU = 1e-7
 _BINDING_PU = 1e-4
 
@@ -39,37 +39,45 @@ class Optimum(NamedTuple):
     """False when an upper voltage limit or the export limit matters under AC power flow: `bound` is local."""
 
 
-def solve(model: GridModel, limits: Limits, response: Response, *, cross_check: bool = False) -> Optimum:
+def solve(
+    model: GridModel,
+    limits: Limits,
+    response: Response,
+    *,
+    cross_check: bool = False,
+    widest_gap: float = WIDEST_GAP,
+) -> Optimum:
     """The cheapest offer that is safe on the model.
 
-    With `cross_check`, HiGHS solves the instance again (which takes far longer), and the two must agree.
+    It is an error if cost and bound end further apart than the relative `widest_gap`. With `cross_check`,
+    HiGHS solves the instance again, which takes far longer, and it is an error if the two disagree.
     """
     nothing = np.zeros(len(response.threshold))
     unpaid = Plan(response.demand_mw(nothing), 0.0, 0.0, nothing)
     if limits.safe(model.outputs(unpaid.demand_mw)):
         return Optimum(0.0, 0.0, nothing, "none needed", True)
-    method = _method(response)
+    method, cuts = _method(response), Cuts()
     if method in ("lp", "cvxpy"):
         try:
-            plan = _solve_convex(model, limits, response, unpaid, method)
+            plan = _solve_convex(model, limits, response, unpaid, method, cuts)
         except UncertifiedError:
             method = "bracket"
     if method in ("milp", "bracket"):
-        solver = bracketing(response, select, EXACT_GAP if method == "milp" else BRACKET_GAP)
-        plan = cheapest_safe(model, limits, unpaid, solver, Cuts())
+        solver = bracketing(response, select, _EXACT_GAP if method == "milp" else _BRACKET_GAP)
+        plan = cheapest_safe(model, limits, unpaid, solver, cuts)
     if cross_check:
-        solver = bracketing(response, solve_with_highs, EXACT_GAP if method == "milp" else WIDEST_GAP / 5)
-        _check_agreement(method, plan, cheapest_safe(model, limits, unpaid, solver, Cuts()))
+        if plan is not None:
+            cuts.keep_tight(limits, plan.demand_mw, _BINDING_PU, newest=len(cuts))
+        solver = bracketing(response, solve_with_highs, _EXACT_GAP if method == "milp" else WIDEST_GAP)
+        _check_agreement(method, plan, cheapest_safe(model, limits, unpaid, solver, cuts))
     if plan is None:
         return Optimum(np.nan, np.nan, nothing + np.nan, method, False)
-    _check(model, limits, response, method, plan)
-    return Optimum(
-        plan.cost, float(np.clip(plan.bound, 0, plan.cost)), plan.decision, method, True, plan.proven
-    )
+    _check(model, limits, response, method, plan, widest_gap)
+    return Optimum(plan.cost, min(max(plan.bound, 0.0), plan.cost), plan.decision, method, True, plan.proven)
 
 
 def lp_estimate(model: GridModel, limits: Limits, response: Response) -> float:
-    """The paper's "estimated optimum": the optimum if every curve were a straight line. NaN if none is safe."""
+    """The paper's "estimated optimum": the cost if every curve were straight. NaN if no offer is safe."""
     return solve(model, limits, response.linear()).cost
 
 
@@ -85,10 +93,9 @@ def _method(response: Response) -> str:
 
 
 def _solve_convex(
-    model: GridModel, limits: Limits, response: Response, unpaid: Plan, method: str
+    model: GridModel, limits: Limits, response: Response, unpaid: Plan, method: str, cuts: Cuts
 ) -> Plan | None:
     """A quick sketch finds the few rows that bind, and is a second method's bound on the result."""
-    cuts = Cuts()
     sketch = cheapest_safe(model, limits, unpaid, sketching(response, select), cuts, near_pu=_SKETCH_PU)
     if sketch is None:
         return None
@@ -100,15 +107,19 @@ def _solve_convex(
     return plan
 
 
-def _check(model: GridModel, limits: Limits, response: Response, method: str, plan: Plan) -> None:
+def _check(
+    model: GridModel, limits: Limits, response: Response, method: str, plan: Plan, widest_gap: float
+) -> None:
     offer = plan.decision
     if not ((offer >= 0).all() and limits.safe(model.outputs(response.demand_mw(offer)))):
         raise _failure(method, "its offer is not safe")
     if plan.proven and _undercuts(plan, plan):
         raise _failure(method, f"its lower bound, {plan.bound:.9g}, is above its cost, {plan.cost:.9g}")
-    if not plan.cost - plan.bound <= WIDEST_GAP * plan.cost:
-        raise _failure(
-            method, f"it could only place the optimum between {plan.bound:.6g} and {plan.cost:.6g}"
+    if not plan.cost - plan.bound <= max(widest_gap * plan.cost, _NEGLIGIBLE * response.threshold.sum()):
+        raise GridnudgeError(
+            f"The baseline could only be placed between {plan.bound:.6g} and {plan.cost:.6g}, which is wider "
+            f"than {widest_gap:.2%}. That happens when limits bind on many laterals at once: stress fewer "
+            "buses, leave out concave responses, or allow a wider `widest_gap`."
         )
 
 
@@ -122,7 +133,7 @@ def _check_agreement(method: str, plan: Plan | None, second: Plan | None) -> Non
 
 def _undercuts(plan: Plan, other: Plan) -> bool:
     """Whether one plan costs less than the other's bound says is possible."""
-    return plan.cost < other.bound * (1 - 2 * EXACT_GAP)
+    return plan.cost < other.bound * (1 - 2 * _EXACT_GAP)
 
 
 def _failure(method: str, reason: str) -> GridnudgeError:
