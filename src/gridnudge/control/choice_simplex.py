@@ -54,7 +54,8 @@ def make_scratch(customers: int, basis: int) -> Scratch:
     """Working arrays for a basis of up to this size."""
     toll, toll_rate, switch_at = np.empty((3, customers))
     switch_to = np.empty(customers, dtype=np.int64)
-    return Scratch(toll, toll_rate, switch_at, switch_to, *np.empty((2, basis)), np.empty((basis, 2 * basis)))
+    dual_rate, move_mw = np.empty((2, basis))
+    return Scratch(toll, toll_rate, switch_at, switch_to, dual_rate, move_mw, np.empty((basis, 2 * basis)))
 
 
 @kernel

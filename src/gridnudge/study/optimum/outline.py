@@ -49,7 +49,7 @@ class Outline:
             (self._convex, _TANGENTS),
         ):
             customers.append(np.repeat(np.flatnonzero(chosen), pieces + 1))
-            levels.append(np.tile(np.arange(pieces + 1) / pieces, np.count_nonzero(chosen)))
+            levels.append(np.tile(np.arange(pieces + 1) / pieces, int(chosen.sum())))
         self._customer, self._level = np.concatenate(customers), np.concatenate(levels)
         self._level **= np.where(self._convex, exponent, 1)[self._customer]
         self._build()
