@@ -12,7 +12,7 @@ from gridnudge.arrays import Floats
 from gridnudge.control.interface import AlgorithmSettings, Briefing
 from gridnudge.control.registry import BUILT_IN, Contender, choose
 from gridnudge.errors import GridnudgeError, suggest
-from gridnudge.grid.feeder import Feeder
+from gridnudge.grid.feeder import Feeder, checked_vector
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.ratings import Ratings
 from gridnudge.response.curves import CONVEX, Curve, pack
@@ -49,18 +49,6 @@ class Situation(Ratings):
         if self.threshold and min(self.threshold) <= 0:
             raise ValueError("threshold: every value must be above 0.")
         return self
-
-
-def _vector(values: Any, name: str, labels: Any, noun: str) -> Floats:
-    try:
-        vector = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise GridnudgeError(f"{name} must be numbers, one for each of the feeder's {noun}.") from None
-    if vector.shape != (len(labels),):
-        raise GridnudgeError(f"{name} has shape {vector.shape}, but the feeder has {len(labels)} {noun}.")
-    for position in np.flatnonzero(~np.isfinite(vector)):
-        raise GridnudgeError(f"{name} is {vector[position]} at bus {labels[position]}. It must be finite.")
-    return vector
 
 
 class Controller:
@@ -104,16 +92,16 @@ class Controller:
         `demand_mw` follows `feeder.customers`, and `voltages` (p.u.) `feeder.buses`; `import_mw` is the
         substation's net power. A reading that is refused changes nothing.
         """
-        demand = _vector(demand_mw, "demand_mw", self._feeder.customers, "customers")
+        demand = checked_vector(demand_mw, "demand_mw", self._feeder.customers, "customers")
         outputs = self._model.outputs(demand)
         if voltages is not None:
             if np.isnan(outputs[-1]):
                 outputs[-1] = demand.sum()
-            outputs[:-1] = _vector(voltages, "voltages", self._feeder.buses, "monitored buses")
+            outputs[:-1] = checked_vector(voltages, "voltages", self._feeder.buses, "monitored buses")
             if not ((outputs[:-1] > 0) & (outputs[:-1] < 2)).all():
                 raise GridnudgeError("voltages must be in p.u., between 0 and 2.")
         if import_mw is not None:
-            outputs[-1:] = _vector([import_mw], "import_mw", self._feeder.substations[:1], "total")
+            outputs[-1:] = checked_vector([import_mw], "import_mw", self._feeder.substations[:1], "total")
         if np.isnan(outputs).any():
             raise GridnudgeError("The power flow collapses at this demand_mw. Is it in MW?")
         if self._situation.excess_mw is None:
@@ -168,7 +156,7 @@ def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **
         if (values := given.get(name)) is not None:
             same_for_all = name == "threshold" and np.isscalar(values)
             values = [values] * len(feeder.customers) if same_for_all else values
-            given[name] = _vector(values, name, feeder.customers, "customers").tolist()
+            given[name] = checked_vector(values, name, feeder.customers, "customers").tolist()
     known = {key: given.pop(key) for key in Situation.model_fields if key in given}
     name = str(algorithm)
     if name.endswith(".py"):

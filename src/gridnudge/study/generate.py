@@ -8,7 +8,7 @@ import numpy as np
 
 from gridnudge.arrays import Floats, Ints
 from gridnudge.errors import GridnudgeError
-from gridnudge.grid.feeder import Feeder
+from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.loads.store import StoredLoads
 from gridnudge.response.curves import STEPS, Curve, Response, pack

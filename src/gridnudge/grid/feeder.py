@@ -1,0 +1,134 @@
+"""A network as plain arrays, with its buses' own labels."""
+
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridnudge.arrays import Floats
+from gridnudge.errors import GridnudgeError
+from gridnudge.grid.circuit import Circuit, solved
+from gridnudge.storage import FORMAT_VERSION, atomic, check_version
+
+
+class CollapseError(GridnudgeError):
+    """The power flow has no solution that the solver can reach."""
+
+
+def checked_vector(values: Any, name: str, labels: list[int], noun: str) -> Floats:
+    """`values` as an array, if they are one finite number for each label."""
+    try:
+        vector = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise GridnudgeError(f"{name} must be numbers, one for each of the feeder's {noun}.") from None
+    if vector.shape != (len(labels),):
+        raise GridnudgeError(f"{name} has shape {vector.shape}, but the feeder has {len(labels)} {noun}.")
+    for position in np.flatnonzero(~np.isfinite(vector)):
+        raise GridnudgeError(f"{name} is {vector[position]} at bus {labels[position]}. It must be finite.")
+    return vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Feeder:
+    name: str
+    customers: list[int]
+    """Labels of the supplied buses that have loads, in rising order."""
+    buses: list[int]
+    """Labels of the monitored buses, in rising order: all that are supplied, but for the substations."""
+    substations: list[int]
+    edges: list[tuple[int, int]]
+    positions: dict[int, tuple[float, float]]
+    notes: list[str]
+    circuit: Circuit
+    _nominal: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"<Feeder {self.name}: {len(self.customers)} customers, {len(self.buses)} monitored buses>"
+
+    @property
+    def demand_mw(self) -> Floats:
+        """Each customer's nominal active demand."""
+        return self._nominal.real.copy()
+
+    @property
+    def demand_mvar(self) -> Floats:
+        """Each customer's nominal reactive demand."""
+        return self._nominal.imag.copy()
+
+    def voltages(self, demand_mw: ArrayLike, demand_mvar: ArrayLike | None = None) -> Floats:
+        """The AC voltage of each of `buses` in p.u. Reactive demand is the nominal one unless given."""
+        active = checked_vector(demand_mw, "demand_mw", self.customers, "customers")
+        reactive = self.demand_mvar if demand_mvar is None else demand_mvar
+        reactive = checked_vector(reactive, "demand_mvar", self.customers, "customers")
+        outputs, _ = solved(self.circuit.flow(reactive, np.zeros_like(active)), active)
+        if np.isnan(outputs).any():
+            raise CollapseError(
+                f"The power flow of {self.name} collapses at {active.sum():.4g} MW of demand."
+            )
+        return outputs[:-1]
+
+    def describe(self) -> str:
+        """What was understood of the network, for people."""
+        try:
+            voltages = self.voltages(self.demand_mw)
+            low, high = voltages.argmin(), voltages.argmax()
+            band = f"{voltages[low]:.4f} p.u. (bus {self.buses[low]}) to {voltages[high]:.4f} p.u. (bus {self.buses[high]})"
+        except CollapseError:
+            band = "the power flow collapses; a study needs a lower load_scale"
+        lines = [
+            f"Substations at buses: {', '.join(map(str, self.substations))}",
+            f"Monitored buses: {len(self.buses)}",
+            f"Customers: {len(self.customers)}, with {self.demand_mw.sum():.4g} MW and {self.demand_mvar.sum():.4g} Mvar",
+            f"Voltages at that demand: {band}",
+            *self.notes,
+        ]
+        return "\n  ".join([self.name, *lines])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The feeder as JSON values, exactly."""
+        plain = {
+            name: getattr(self, name)
+            for name in ("name", "customers", "buses", "substations", "edges", "notes")
+        }
+        arrays = {field.name: getattr(self.circuit, field.name) for field in fields(Circuit)} | {
+            "nominal": self._nominal
+        }
+        return plain | {
+            "positions": [[bus, *at] for bus, at in self.positions.items()],
+            "indices": {name: array.tolist() for name, array in arrays.items() if array.dtype != complex},
+            "complex": {
+                name: array.view(float).tolist() for name, array in arrays.items() if array.dtype == complex
+            },
+        }
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Feeder":
+        """The reverse of `to_dict`."""
+        arrays: dict[str, Any] = {
+            name: np.array(values, np.int64) for name, values in saved["indices"].items()
+        }
+        arrays |= {name: np.array(values, float).view(complex) for name, values in saved["complex"].items()}
+        nominal = arrays.pop("nominal")
+        circuit = Circuit(**arrays)
+        circuit.verify(len(saved["customers"]), len(saved["buses"]))
+        edges, positions = (
+            [(a, b) for a, b in saved["edges"]],
+            {bus: (x, y) for bus, x, y in saved["positions"]},
+        )
+        labels = saved["customers"], saved["buses"], saved["substations"]
+        return cls(saved["name"], *labels, edges, positions, saved["notes"], circuit, nominal)
+
+    def save(self, path: Path) -> None:
+        """Write the feeder as JSON."""
+        with atomic(path) as scratch:
+            scratch.write_text(json.dumps({"format_version": FORMAT_VERSION, **self.to_dict()}))
+
+    @classmethod
+    def open(cls, path: Path) -> "Feeder":
+        """Read a file of `save`."""
+        saved = json.loads(path.read_bytes())
+        check_version(saved.get("format_version"), path)
+        return cls.from_dict(saved)

@@ -1,0 +1,66 @@
+"""The derivative of voltages and import by demand: the true one, or the paper's R and X."""
+
+import numpy as np
+from scipy import sparse
+
+from gridnudge.arrays import Floats, Ints
+from gridnudge.grid.circuit import Circuit
+from gridnudge.grid.kernels import PowerFlow, Program
+from gridnudge.grid.programs import factorise, program, substitution
+
+
+class Linearisation:
+    """d outputs = C A^-1 B d demand, where the state holds each node's real, then imaginary, voltage change.
+
+    Differentiating Y V - source = conj(S / V) gives Y dV + conj(S / V^2) conj(dV) = conj(dS / V). The paper
+    takes V as the open-circuit voltage e and S as zero, and reads off 2 Re(conj(e) dV), the change of |V|^2.
+    """
+
+    def __init__(self, circuit: Circuit, flow: PowerFlow, printed: bool) -> None:
+        n, nodes = circuit.nodes, np.arange(circuit.nodes)
+        voltage = flow.open_circuit if printed else flow.voltage
+        own = np.zeros(n, complex) if printed else np.conj(flow.power[:n] / voltage**2)
+        row, column = np.append(circuit.rows, nodes), np.append(circuit.columns, nodes)
+        plus, minus = np.append(circuit.admittances, own), np.append(circuit.admittances, -own)
+        entries = np.concatenate([plus.real, -minus.imag, plus.imag, minus.real])
+        at = np.concatenate([row, row, row + n, row + n]), np.concatenate([column, column + n] * 2)
+        self._factors = factorise(sparse.csc_array((entries, at), (2 * n, 2 * n)), pivoting=0.01)
+
+        # B, as two entries a customer. Demand at a substation moves no voltage.
+        inside = circuit.customer_node < n
+        node = np.where(inside, circuit.customer_node, 0)
+        drive = -np.conj(flow.per_mw / voltage[node]) * inside
+        self._driven, self._drive = np.stack([node, node + n]), np.stack([drive.real, drive.imag])
+
+        # C, as two entries a bus and a full row for the import.
+        bus = circuit.bus_node
+        reading = 2 * voltage[bus] if printed else voltage[bus] / np.abs(voltage[bus])
+        self._read, self._reading = np.stack([bus, bus + n]), np.stack([reading.real, reading.imag])
+        weight = circuit.import_weight * (not printed)
+        self._import, self._direct = np.append(weight.real, -weight.imag), (printed | ~inside).astype(float)
+
+    def rows(self, rows: Ints) -> Floats:
+        """The derivatives of these outputs: rows x customers."""
+        buses = self._read.shape[1]
+        rows = np.asarray(rows, dtype=np.int64) % (buses + 1)
+        is_bus, chosen = rows < buses, np.zeros((len(self._import), len(rows)), order="F")
+        chosen[self._read[:, rows[is_bus]], np.flatnonzero(is_bus)] = self._reading[:, rows[is_bus]]
+        chosen[:, ~is_bus] = self._import[:, None]
+        adjoint = self._factors.solve(chosen, "T").T
+        return (adjoint[:, self._driven] * self._drive).sum(axis=1) + np.outer(~is_bus, self._direct)
+
+    def program(self) -> Program:
+        """The whole map, over a work array of customers, state and outputs."""
+        (targets, sources, factors), slots, scales = substitution(self._factors)
+        customers, buses, states = np.arange(len(self._direct)), np.arange(self._read.shape[1]), len(slots)
+        state, output = len(customers), len(customers) + states
+        last = output + len(buses)
+        read = self._read.ravel()
+        parts = [
+            (state + self._driven.ravel(), np.tile(customers, 2), self._drive.ravel()),
+            (state + targets, state + sources, factors),
+            (output + np.tile(buses, 2), state + slots[read], self._reading.ravel() * scales[read]),
+            (np.full(states, last), state + slots, self._import * scales),
+            (np.full(len(customers), last), customers, self._direct),
+        ]
+        return program(parts, last + 1)

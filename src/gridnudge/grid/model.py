@@ -1,0 +1,99 @@
+"""A feeder's response to demand around a setpoint: the printed model, the true Jacobian, or AC power flow."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridnudge.arrays import Floats, Ints
+from gridnudge.compiled import Compiled
+from gridnudge.errors import GridnudgeError, suggest
+from gridnudge.grid.circuit import renewed, solved
+from gridnudge.grid.feeder import CollapseError, Feeder
+from gridnudge.grid.kernels import Plant, Program, Sensitivity, evaluate
+from gridnudge.grid.linearise import Linearisation
+
+KINDS = ("paper", "linear", "ac")
+DENSE_ENTRIES = 100 * 100  # up to here a dense product beats the sparse solves
+
+_evaluate = Compiled(evaluate)
+_NO_PROGRAM = Program(np.zeros((0, 2), np.uint32), np.zeros(0), np.zeros(0))
+_NO_MATRIX = np.zeros((0, 0))
+
+
+class GridModel:
+    """Maps customers' demand in MW to the outputs: voltages in p.u., then the substations' import in MW.
+
+    Reactive demand is `setpoint_mvar + mvar_per_mw * (demand_mw - setpoint_mw)`.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        kind: str,
+        setpoint_mw: ArrayLike,
+        mvar_per_mw: ArrayLike = 0.0,
+        setpoint_mvar: ArrayLike | None = None,
+    ) -> None:
+        if kind not in KINDS:
+            raise GridnudgeError(f"There is no grid model '{kind}'. {suggest(kind, KINDS)}")
+        self.feeder, self.kind = feeder, kind
+        self.setpoint_mw = np.array(setpoint_mw, dtype=float)
+        self.setpoint_mvar = np.array(feeder.demand_mvar if setpoint_mvar is None else setpoint_mvar, float)
+        self.mvar_per_mw = np.zeros_like(self.setpoint_mw) + np.asarray(mvar_per_mw, dtype=float)
+        start = feeder.circuit.flow(
+            self.setpoint_mvar - self.mvar_per_mw * self.setpoint_mw, self.mvar_per_mw
+        )
+        self._at_setpoint, self._flow = solved(start, self.setpoint_mw)
+        if np.isnan(self._at_setpoint).any():
+            raise CollapseError(f"The power flow of {feeder.name} collapses at the setpoint. Is it in MW?")
+        self._dense = len(self.setpoint_mw) * len(self._at_setpoint) <= DENSE_ENTRIES
+
+    @cached_property
+    def _linearisation(self) -> Linearisation:
+        return Linearisation(self.feeder.circuit, self._flow, printed=self.kind == "paper")
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        if not self._dense:
+            return Sensitivity(_NO_MATRIX, self._linearisation.program())
+        matrix = self._linearisation.rows(np.arange(len(self._at_setpoint)))
+        return Sensitivity(np.ascontiguousarray(matrix.T), _NO_PROGRAM)
+
+    @cached_property
+    def _linear_plant(self) -> Plant:
+        plant, moved = (
+            Plant(False, 0 * self._at_setpoint, self._sensitivity, self._flow),
+            0 * self._at_setpoint,
+        )
+        _evaluate(plant, self.setpoint_mw, moved)
+        return plant._replace(offset=self._at_setpoint - moved)
+
+    def outputs(self, demand_mw: ArrayLike) -> Floats:
+        """The outputs at this demand; all NaN on a collapse. Earlier calls make no difference."""
+        demand = np.array(demand_mw, dtype=float).reshape(self.setpoint_mw.shape)
+        if self.kind == "ac":
+            return solved(self._flow, demand)[0]
+        outputs = np.empty_like(self._at_setpoint)
+        _evaluate(self._linear_plant, demand, outputs)
+        return outputs
+
+    def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
+        """The derivatives of `outputs[rows]` by demand, at this demand: rows x customers."""
+        if self.kind != "ac":
+            return self._sensitivity.matrix.T[rows] if self._dense else self._linearisation.rows(rows)
+        outputs, flow = solved(self._flow, demand_mw)
+        if np.isnan(outputs).any():
+            raise CollapseError(f"The power flow of {self.feeder.name} collapses at this demand.")
+        return Linearisation(self.feeder.circuit, flow, printed=False).rows(rows)
+
+    def sensitivity(self) -> Sensitivity:
+        """The derivative at the setpoint, for the kernel `pull_back`."""
+        matrix, program = self._sensitivity
+        return Sensitivity(matrix, program._replace(work=program.work.copy()))
+
+    def plant(self) -> Plant:
+        """The model for the kernel `evaluate`, with its own scratch space and warm start."""
+        if self.kind == "ac":
+            return Plant(True, self._at_setpoint, Sensitivity(_NO_MATRIX, _NO_PROGRAM), renewed(self._flow))
+        return self._linear_plant._replace(sensitivity=self.sensitivity())
