@@ -4,6 +4,9 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 
+report: "workflow/report/workflow.rst"
+
+
 include: "workflow/rules/common.smk"
 
 
@@ -20,3 +23,4 @@ rule all:
     default_target: True
     input:
         plan.results(),
+        reporting.results(),

@@ -212,5 +212,5 @@ def test_colours_that_share_a_figure_stay_apart(sight):
 
 
 def test_a_users_colour_is_fixed_by_its_name_and_is_no_built_in_one():
-    assert look_of("ratchet") == ("#102A66", "p")
+    assert look_of("ratchet") == ("#7CB518", "p")
     assert not {look_of(f"own-{at}").colour for at in range(99)} & {look_of(name).colour for name in BUILT_IN}

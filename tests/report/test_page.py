@@ -66,7 +66,8 @@ def run_study(out, **overlay):
         )
     run(plan.tables(), *tables("runs", "summary", "pairs"))
     run(plan.claims(), *tables("claims"))
-    run(plan.sweep_tables(), "tables/sweep_runs.parquet", *tables("sweeps"))
+    if parts:
+        run(plan.sweep_tables(), "tables/sweep_runs.parquet", *tables("sweeps"))
     for name, drawing in report.drawings.items():
         bands = [f"figures/bands/{name}.png"] * (drawing.kind == "traces")
         run(report.figure(name), f"figures/{name}.png", f"figures/{name}.pdf", *bands)

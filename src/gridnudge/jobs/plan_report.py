@@ -88,7 +88,8 @@ class ReportPlan:
                 if figure.apart and not names:
                     continue
                 names += in_order(filter(catalogue.is_users, setup.contenders))
-                title = catalogue.customers_of(setup.scenario)
+                customers = catalogue.customers_of(setup.scenario)
+                title = customers[0].upper() + customers[1:]
                 if figure.apart:
                     panels += [_panel(setup, [name], "", figure.lp) for name in names]
                 elif names:
@@ -103,7 +104,8 @@ class ReportPlan:
         if len(names) > MOST_LINES:
             plain = [name for name in names if setup.contenders[name].base == name]
             groups = [plain, [name for name in names if name not in plain]]
-        title, lp = catalogue.customers_of(setup.scenario), not setup.scenario.traits().convex
+        title = f"{setup.name} ({catalogue.customers_of(setup.scenario)})"
+        lp = not setup.scenario.traits().convex
         panels = [
             _panel(setup, group[start : start + MOST_LINES], title, lp)
             for group in groups

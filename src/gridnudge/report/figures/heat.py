@@ -75,7 +75,7 @@ def _colours(measure: str, values: np.ndarray) -> tuple[str, Normalize, list[flo
         logarithm = (lambda ratio: np.log2(np.maximum(ratio, 1e-9)), np.exp2)
         ticks = [0.25, 1, 4] if reach >= 2 else [0.5, 1, 2]
         return "RdBu_r", FuncNorm(logarithm, 2**-reach, 2**reach, clip=True), ticks
-    deepest = style.finite(values).max(initial=0.001)
+    deepest = style.finite(values).max(initial=0.01)
     return "Purples", SymLogNorm(1e-4, 0.3, 0, deepest), [0, *style.log_ticks(4e-4, deepest * 1.01, 2)]
 
 
@@ -111,7 +111,7 @@ def _map(axes: Axes, measure: str, cells: Mapping[str, np.ndarray], numbered: bo
         dark = np.isfinite(value) and sns.utils.relative_luminance(palette(norm(value))) < 0.25
         axes.text(column + 0.5, row + 0.5, word, ha="center", va="center", size=6, color="w" if dark else "k")
     box, inch = axes.get_position(), 1 / figure.get_figheight()
-    scale = figure.add_axes((box.x0, box.y1 + 0.08 * inch, box.width, 0.07 * inch))
+    scale = figure.add_axes((box.x0 + 0.1 * box.width, box.y1 + 0.08 * inch, 0.8 * box.width, 0.07 * inch))
     bar = figure.colorbar(mesh, scale, orientation="horizontal", ticklocation="top")
     bar.set_ticks(
         ticks, labels=[f"{tick:.0%}" if "share" in measure else style.short(tick) for tick in ticks]
@@ -145,7 +145,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         )
     seeds = f"Medians over {counted(cells['seeds'].max(), 'seed')}"
     rows, columns = _labels(down), _labels(across)
-    left = 0.3 + 0.13 * len(down) + 0.058 * max(map(len, rows))
+    left = 0.45 + 0.06 * max(map(len, rows))
     each = max(1.5, 0.4 * wide) if numbered else 2.6
     width = max(style.WIDTH, left + len(measures) * (each + 0.2))
     upright = 0.06 * max(map(len, columns)) > each / wide

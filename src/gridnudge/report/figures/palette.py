@@ -17,16 +17,16 @@ _KNOWN = {
     "foio": Look("#0072B2", "o"),
     "zoio": Look("#D55E00", "^"),
     "brio": Look("#CC79A7", "P"),
-    "daio-printed": Look("#225522", "d"),
-    "foio-min100": Look("#332288", "h"),
+    "daio-printed": Look("#225522", "h"),
+    "foio-min100": Look("#332288", "X"),
     "foio-min": Look("#56B4E9", "p"),
-    "foio-mean": Look("#999933", "8"),
-    "foio-max": Look("#AA4499", "H"),
+    "foio-mean": Look("#999933", "*"),
+    "foio-max": Look("#AA4499", "d"),
     "zoio-wide": Look("#882255", "<"),
     "zoio-narrow": Look("#663300", ">"),
     "zoio-safe": Look("#EE8866", "v"),
 }
-_SPARE_COLOURS = ("#6A3D9A", "#004D40", "#8E7DF0", "#22BCCB", "#7A0C1E", "#7F7F7F", "#5C5200", "#102A66")
+_SPARE_COLOURS = ("#6A3D9A", "#004D40", "#8E7DF0", "#22BCCB", "#7A0C1E", "#7F7F7F", "#5C5200", "#7CB518")
 _SPARE_MARKERS = ("*", "X", "v", "<", ">", "d", "p")
 
 

@@ -13,8 +13,8 @@ from gridnudge.report.words import in_order
 
 MEASURES = {
     "offers_to_target": "Offers to reach\nthe target",
-    "cost_ratio_with_probes": "Cost / optimum",
-    "violation_share_with_probes": "Offers that\nare unsafe",
+    "cost_ratio_with_probes": "Cost / optimum,\nlast tenth",
+    "violation_share_with_probes": "Unsafe offers,\nlast tenth",
     "measurements": "Measurements\ntaken",
 }
 LANE = 0.075  # inches for each mark of a scenario

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from gridnudge.arrays import Floats
 
-# Across seeds, a voltage counts by its worst value in an interval, so that no violation is averaged away.
-BANDED = {"lowest_pu": "min", "highest_pu": "max", "import_mw": "mean", "cost": "mean"}
+# Across seeds, a limited quantity counts by its worst value in an interval, so that no violation is averaged away.
+BANDED = {"lowest_pu": "min", "highest_pu": "max", "import_mw": "max", "cost": "mean"}
 PERCENTILES = 10, 50, 90
 
 Columns = dict[str, np.ndarray]
@@ -102,14 +102,17 @@ def relative(cost: Floats, optimum: Floats) -> Floats:
     return cost / np.where(optimum > 0, optimum, np.nan)
 
 
-def across_seeds(traces: Sequence[Path], runs: Sequence[Path], optimum: Floats, length: int) -> Series:
+def across_seeds(
+    traces: Sequence[Path], runs: Sequence[Path], optimum: Floats, length: int, exporting: bool = False
+) -> Series:
     """Percentiles of each interval. A run that ended early counts as the worst from there on."""
-    seeds, names = len(optimum), {quantity: f"{quantity}_{part}" for quantity, part in BANDED.items()}
+    seeds, parts = len(optimum), BANDED | ({"import_mw": "min"} if exporting else {})
+    names = {quantity: f"{quantity}_{part}" for quantity, part in parts.items()}
     columns = read_seeds(traces, ["first", "last", *names.values()], seeds)
     last, example, interval = np.unique(columns["last"], return_index=True, return_inverse=True)
     first, spreads = columns["first"][example], {}
     for quantity, name in names.items():
-        values = np.full((seeds, len(last)), -np.inf if quantity == "lowest_pu" else np.inf)
+        values = np.full((seeds, len(last)), -np.inf if parts[quantity] == "min" else np.inf)
         values[columns["seed"], interval] = columns[name]
         if quantity == "cost":
             values = relative(values, over_intervals(optimum, first, last, length))

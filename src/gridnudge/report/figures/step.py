@@ -33,9 +33,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     truth: dict[str, Any] = {"color": style.INK, "linewidth": 1.6}
     legend = [style.key(f"Step response, D = {len(prices) - 1}", **truth)]
     legend += [style.key("Linear approximation", **style.LP), style.key("Setpoint u*", **style.LIMIT)]
-    notes = [
-        style.footer(read_about(inputs["instances"])["loads"], settings, "One customer of the first seed")
-    ]
+    notes = [style.footer(read_about(inputs["instances"])["loads"], settings, "First seed")]
     figure, [[axes]] = style.sheet([2.5], 1, legend, notes, style.Spacing(above=0.08), width=5.2)
     end = 1.3 * threshold
     axes.step([*prices, end], [*demand, setpoint], where="post", **truth)

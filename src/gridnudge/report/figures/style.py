@@ -12,7 +12,9 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from gridnudge.report.figures.palette import look_of
@@ -26,6 +28,14 @@ OPTIMUM: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": (0, (5, 
 LP: dict[str, Any] = {"color": "#707070", "linewidth": 0.9, "linestyle": (0, (5, 1.5, 1, 1.5))}
 
 _LEGEND_ROW, _FOOTER_ROW = 0.17, 0.125  # inches
+_FOOTER_POINTS = 6.5
+_MARKER_SIZES = {
+    "*": 8.5,
+    "P": 7,
+    "X": 6.5,
+    "D": 4.5,
+    **dict.fromkeys("^v<>p", 6),
+}  # so that all look as heavy
 _RC = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -73,7 +83,7 @@ def key(label: str, **look: Any) -> Line2D:
 def mark(algorithm: str) -> dict[str, Any]:
     """How an algorithm is drawn, as arguments of `plot`."""
     look = look_of(algorithm)
-    return {"color": look.colour, "marker": look.marker, "markersize": 7.5 if look.marker == "*" else 5}
+    return {"color": look.colour, "marker": look.marker, "markersize": _MARKER_SIZES.get(look.marker, 5)}
 
 
 def footer(loads: Mapping[str, Any], settings: Mapping[str, Any], seeds: str) -> str:
@@ -92,6 +102,17 @@ class Spacing(NamedTuple):
     down: float | Sequence[float] = 0.14
 
 
+def _wrapped(note: str, inches: float) -> list[str]:
+    """Lines that are measured to fit, since a name may be all wide letters."""
+    font, letters = FontProperties(size=_FOOTER_POINTS), int(inches * 20)
+    while True:
+        lines = textwrap.wrap(note, letters)
+        widths = [text_to_path.get_text_width_height_descent(line, font, False)[0] / 72 for line in lines]
+        if max(widths, default=0) <= inches:
+            return lines
+        letters = int(letters * inches / max(widths))
+
+
 def sheet(
     heights: Sequence[float],
     columns: int,
@@ -101,7 +122,7 @@ def sheet(
     width: float = WIDTH,
 ) -> tuple[Figure, list[list[Axes]]]:
     """Rows of panels under a legend and over a footer. Laying out by hand halves the time to draw."""
-    lines = [line for note in notes for line in textwrap.wrap(note, int(width * 18.5))]
+    lines = [line for note in notes for line in _wrapped(note, width - 0.2)]
     longest = max((len(str(entry.get_label())) for entry in legend), default=0)
     fits = sum(0.6 + 0.06 * len(str(entry.get_label())) for entry in legend) < width
     per_row = len(legend) if fits else max(1, int(width / (0.5 + 0.058 * longest)))
@@ -109,7 +130,9 @@ def sheet(
     gaps = np.broadcast_to(spacing.down, len(heights) - 1)
     height = top + sum(heights) + gaps.sum() + spacing.below + _FOOTER_ROW * len(lines) + 0.08
     figure = Figure((width, height))
-    figure.text(0.08 / width, 0.06 / height, "\n".join(lines), fontsize=6.5, color=MUTED, va="bottom")
+    figure.text(
+        0.08 / width, 0.06 / height, "\n".join(lines), fontsize=_FOOTER_POINTS, color=MUTED, va="bottom"
+    )
     if legend:
         figure.legend(
             legend,

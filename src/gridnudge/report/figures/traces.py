@@ -92,8 +92,9 @@ def _read(settings: Mapping[str, Any], inputs: Mapping[str, list[Path]], seeds: 
     if seeds is None:
         series = {name: first_seed(files("traces", name), files("runs", name)) for name in names}
         return Panel(settings, series, optimum[0], lp[0], int(np.isnan(optimum).any()))
+    exporting = settings["stress"] == "solar"
     series = {
-        name: across_seeds(files("traces", name), files("runs", name), optimum, settings["length"])
+        name: across_seeds(files("traces", name), files("runs", name), optimum, settings["length"], exporting)
         for name in names
     }
     unmeasured = int((~(optimum > 0)).any(axis=1).sum())
@@ -121,11 +122,9 @@ def _notes(panels: list[Panel], seeds: int | None) -> list[str]:
 
 def _legend(panels: list[Panel], banded: bool) -> list[Line2D]:
     labels = {name: label for panel in panels for name, label in panel.settings["algorithms"]}
-    entries = []
-    for name, label in labels.items():
-        if not panels[0].settings["title"]:
-            continue  # Each has a panel of its own, under its name.
-        entries.append(style.key(label, **style.mark(name)))
+    # A panel with no title holds one algorithm, and is headed by its name.
+    named = labels if panels[0].settings["title"] else {}
+    entries = [style.key(label, **style.mark(name)) for name, label in named.items()]
     entries += [style.key("Limit", **style.LIMIT), style.key("Exact optimum", **style.OPTIMUM)]
     if any(panel.settings["lp"] for panel in panels):
         entries.append(style.key("Paper's LP" + " (median)" * banded, **style.LP))
@@ -156,7 +155,7 @@ def _figure(panels: list[Panel], banded: bool, notes: list[str]) -> Figure:
             axes.set(title=titles[index] * (level == 0), xlabel="Iteration" * (quantity == "cost"))
         label = "Cost / optimum" if banded and quantity == "cost" else LABELS[quantity]
         knee = scales[quantity].knee
-        row[0].set_ylabel(f"{label} (log over {style.short(knee)})" if knee else label)
+        row[0].set_ylabel(f"{label} (log above {style.short(knee)})" if knee else label)
         row[0].yaxis.set_label_coords(0.17 / figure.get_figwidth(), _middle(row[0]), figure.transFigure)
     return figure
 
@@ -167,7 +166,7 @@ def _middle(axes: Axes) -> float:
 
 def _title(panel: Panel, width: int) -> str:
     title = panel.settings["title"]
-    parts = [title[0].upper() + title[1:]] if title else panel.settings["algorithms"][0][1].split(": ")
+    parts = [title] if title else panel.settings["algorithms"][0][1].split(": ")
     return "\n".join(line for part in parts for line in textwrap.wrap(part, width))
 
 
@@ -212,8 +211,9 @@ def _frame(axes: Axes, panel: Panel, scale: Scale, columns: int) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(max(2, 6 // columns + 1), steps=[1, 2, 5, 10], integer=True))
         axes.xaxis.set_major_formatter(FuncFormatter(style.short))
     if scale.knee:
-        axes.set_yscale("symlog", linthresh=scale.knee, linscale=0.6)
-        above = [tick for tick in style.log_ticks(scale.knee, scale.high, 5) if tick > 1.9 * scale.knee]
+        axes.set_yscale("symlog", linthresh=scale.knee, linscale=0.8 * math.log10(scale.high / scale.knee))
+        clear = scale.knee * (scale.high / scale.knee) ** 0.15
+        above = [tick for tick in style.log_ticks(scale.knee, scale.high, 5) if tick > clear]
         style.set_ticks(axes.yaxis, [0, scale.knee / 2, scale.knee, *above])
     else:
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -222,19 +222,13 @@ def _frame(axes: Axes, panel: Panel, scale: Scale, columns: int) -> None:
 
 def _plot(axes: Axes, panel: Panel, quantity: str, scale: Scale) -> None:
     length, span = panel.settings["length"], scale.high - scale.low
+    shade = 0.25 if len(panel.series) <= 2 else 0.16
     for place, (name, series) in enumerate(panel.series.items()):
         low, middle, high = (
             values.clip(scale.low - span, scale.high + 10 * span) for values in series.spreads[quantity]
         )
         look, centre = style.mark(name), (series.first + series.last) / 2
-        axes.fill_between(
-            np.column_stack([series.first - 1, series.last]).ravel(),
-            low.repeat(2),
-            high.repeat(2),
-            color=look["color"],
-            alpha=0.22,
-            linewidth=0.3,
-        )
+        axes.fill_between(centre, low, high, color=look["color"], alpha=shade, linewidth=0.4)
         # Markers are staggered, so that lines which coincide still show.
         along = (np.arange(3) + (place + 0.7) / (len(panel.series) + 0.4)) / 3
         at = np.searchsorted(centre, length**along if panel.settings["stationary"] else length * along)
@@ -254,5 +248,6 @@ def _plot(axes: Axes, panel: Panel, quantity: str, scale: Scale) -> None:
         axes.axhline(limit, **style.LIMIT, zorder=3)
     baselines = [(panel.optimum, style.OPTIMUM), *[(panel.lp, style.LP)] * panel.settings["lp"]]
     for values, look in baselines if quantity == "cost" else []:
+        thin = {"linewidth": 0.6} if len(values) > 1 else {}  # or it would hide a line that tracks it
         edges = np.linspace(0, length, len(values) + 1).clip(min=1)
-        axes.plot(edges.repeat(2)[1:-1], values.repeat(2), **look, zorder=3)
+        axes.plot(edges.repeat(2)[1:-1], values.repeat(2), **look | thin, zorder=3)

@@ -14,7 +14,7 @@ from gridnudge.report.words import PLANTS, in_order
 MEASURES = {
     "violation_share": "Iterations that are unsafe",
     "worst_violation_pu": "Worst violation (p.u., log)",
-    "worst_violation_mw": "Worst violation at the substation (MW, log)",
+    "worst_violation_mw": "At the substation (MW, log)",
 }
 SHALLOW = 1e-4  # The axis of depth is linear below this, so that it can hold zero.
 
@@ -62,5 +62,5 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         panels[0].set_title(title, loc="left")
         panels[0].set_ylabel("Cost / optimum (log)")
     for measure, axes in zip(measures, grid[-1], strict=True):
-        axes.set_xlabel(MEASURES[measure].replace(" at the substation", "\nat the substation"))
+        axes.set_xlabel(MEASURES[measure])
     yield figure

@@ -97,9 +97,11 @@ def _numbers(results: Results) -> Iterator[Finding]:
         else:
             ours = f"costs {number(abs(row['ours']))}% {'less' if row['ours'] < 0 else 'more'}"
         ours = "has no value" if math.isnan(row["ours"]) else ours
+        share = row["violation_share"]
+        safety = f"and is unsafe in {percent(share)} of iterations" if share else "with no violation"
         points.append(
             f"\u201c{row['statement']}.\u201d Under {PLANTS[row['plant']]}, our median run {ours}, "
-            f"and is unsafe in {percent(row['violation_share'])} of iterations: {row['verdict']}."
+            f"{safety}. Verdict: {row['verdict']}."
         )
     if points:
         yield Finding("claims", "The paper's own numbers, each from one instance, beside ours.", points)
@@ -187,14 +189,16 @@ def _brio(results: Results) -> Iterator[Finding]:
     for name in sorted(in_order(row["algorithm"] for row in rows), key=lambda name: not is_brio(name)):
         if not (is_brio(name) or name in PAPERS_FOUR):
             continue
-        offers = [row["offers_to_target"] for row in rows if row["algorithm"] == name]
+        own = [row for row in rows if row["algorithm"] == name]
+        offers = [row["offers_to_target"] for row in own]
         reached = [one for one in offers if math.isfinite(one)]
         where = f"{len(reached)} of {counted(len(offers), 'scenario')}"
-        points.append(
-            f"{title_of(name)} gets there in {where}, after {_span(reached, count)} offers."
-            if reached
-            else f"{title_of(name)} never gets there in its {counted(len(offers), 'scenario')}."
-        )
+        words = f"never gets there in its {counted(len(offers), 'scenario')}"
+        if reached:
+            words = f"gets there in {where}, after {_span(reached, count)} offers"
+        unsafe = [row["unsafe_offers"] for row in own if math.isfinite(row["unsafe_offers"])]
+        risk = f" Over a whole run, {_span(unsafe, number)} of its offers are unsafe." * bool(unsafe)
+        points.append(f"{title_of(name)} {words}.{risk}")
     if points:
         lead = (
             "BRIO is ours, not the paper's. How many offers does the median run need until its "

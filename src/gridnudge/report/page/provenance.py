@@ -61,6 +61,7 @@ def _feeders(paths: Sequence[Path], households: int) -> Iterator[Fact]:
         else:
             words += "Each customer has a household of its own."
         yield "Feeder", words
+        yield from (("Note", note) for note in feeder.notes)
 
 
 def _shrunk(inputs: Mapping[str, Any]) -> str:

@@ -56,7 +56,7 @@ def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
     )
     for write in (words.count, words.depth, words.number, words.percent, words.ratio):
         environment.filters[f"as_{write.__name__}"] = write
-    environment.filters |= {"counted": words.counted, "label": words.label_of, "look": look_of}
+    environment.filters |= {"counted": words.counted, "as_title": words.title_of, "look": look_of}
     environment.tests |= {"nan": math.isnan, "brio": words.is_brio}
     return environment.get_template("report.html").render(
         results=results,
