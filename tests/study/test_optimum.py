@@ -231,6 +231,13 @@ def test_limits_that_are_barely_breached_or_barely_reachable(kind, family):
         assert is_safe(model, limits, response, best.offer) and 0 <= best.bound <= best.cost
 
 
+@pytest.mark.parametrize("kind", PLANTS)
+def test_no_safe_offer_under_an_upper_limit_is_a_local_verdict_on_ac(kind):
+    model = plant(kind, -1.0)
+    best = solve(model, limits_of(model, v_max=1.01), response_of(model, "steps", excess_mw=-0.04))
+    assert (best.feasible, best.proven) == (False, kind != "ac")
+
+
 def test_customers_who_never_comply_are_not_paid():
     model, refuser = plant("ac"), Curve(TABLE, 0.01, 1, (0.0, 0.01), (1.0, 1.0))
     limits = limits_of(model)

@@ -71,7 +71,8 @@ def solve(
         solver = bracketing(response, solve_with_highs, _EXACT_GAP if method == "milp" else WIDEST_GAP)
         _check_agreement(method, plan, cheapest_safe(model, limits, unpaid, solver, cuts))
     if plan is None:
-        return Optimum(np.nan, np.nan, nothing + np.nan, method, False)
+        proven = not cuts.conservative(model, limits).any()
+        return Optimum(np.nan, np.nan, nothing + np.nan, method, False, proven)
     _check(model, limits, response, method, plan, widest_gap)
     return Optimum(plan.cost, min(max(plan.bound, 0.0), plan.cost), plan.decision, method, True, plan.proven)
 
