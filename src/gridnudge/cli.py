@@ -134,6 +134,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(words[:split], argparse.Namespace(snakemake=words[split + 1 :]))
     try:
         code: int = given.action(given)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 0
     except (GridnudgeError, OSError) as error:
         print(f"gridnudge: {error}", file=sys.stderr)
         return 2

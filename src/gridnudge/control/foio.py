@@ -11,7 +11,7 @@ from gridnudge.compiled import kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
 from gridnudge.control.rule import Memory, Rule, View
 from gridnudge.grid.kernels import pull_back
-from gridnudge.response.calculus import slope
+from gridnudge.response.calculus import multiply_by_slopes
 from gridnudge.response.curves import Response
 from gridnudge.response.family import Traits
 
@@ -64,12 +64,11 @@ class Tuning(NamedTuple):
 def gradient(memory: Memory, tuning: Tuning, view: View, demand_mw: Floats) -> None:
     """Write the Lagrangian's gradient, 1 + g'(i) R'lambda, to `direction`."""
     pull_back(view.sensitivity, memory.weights, memory.direction)
+    multiply_by_slopes(view.belief, memory.incentive, memory.direction)
     for j in range(len(demand_mw)):
-        excess = view.belief.excess_mw[j]
         # Without the threshold, only the meter shows that more money can buy nothing.
-        can_give = tuning.knows_threshold or (demand_mw[j] - view.setpoint_mw[j]) * excess > 0.0
-        change = excess * slope(view.belief, j, memory.incentive[j]) if can_give else 0.0
-        memory.direction[j] = 1.0 + change * memory.direction[j]
+        above_setpoint = (demand_mw[j] - view.setpoint_mw[j]) * view.belief.excess_mw[j] > 0.0
+        memory.direction[j] = 1.0 + memory.direction[j] * (tuning.knows_threshold | above_setpoint)
 
 
 @kernel

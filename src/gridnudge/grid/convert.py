@@ -96,10 +96,15 @@ def _refuse_bad_values(net: pp.pandapowerNet) -> None:
         raise GridnudgeError("It has no substation in service (an ext_grid, or a MATPOWER reference bus).")
 
 
+def _coordinates(geo: Any) -> Any:
+    # In an Excel file the GeoJSON is encoded twice.
+    return _coordinates(json.loads(geo)) if isinstance(geo, str) else geo["coordinates"][:2]
+
+
 def _positions(net: pp.pandapowerNet, labels: list[int]) -> dict[int, tuple[float, float]]:
     """Geodata, if every bus has it."""
     with suppress(KeyError, TypeError, ValueError):
-        points = np.array([json.loads(net.bus.at[bus, "geo"])["coordinates"][:2] for bus in labels], float)
+        points = np.array([_coordinates(net.bus.at[bus, "geo"]) for bus in labels], float)
         if np.isfinite(points).all():
             return {bus: (x, y) for bus, (x, y) in zip(labels, points.tolist(), strict=True)}
     return {}

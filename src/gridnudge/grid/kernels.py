@@ -33,6 +33,7 @@ class Sensitivity(NamedTuple):
 
     matrix: Floats
     """Customers x outputs."""
+    transpose: Floats
     program: Program
     """Its work array starts with the customers and ends with the outputs."""
 
@@ -135,7 +136,7 @@ def evaluate(plant: Plant, demand_mw: Floats, outputs: Floats) -> bool:
     """Write the voltages and the substation's import. False if the power flow collapses."""
     if plant.is_ac:
         return power_flow(plant.flow, demand_mw, outputs)
-    matrix, program = plant.sensitivity
+    matrix, _, program = plant.sensitivity
     if len(matrix):
         for r in range(len(outputs)):
             outputs[r] = plant.offset[r]
@@ -156,14 +157,16 @@ def evaluate(plant: Plant, demand_mw: Floats, outputs: Floats) -> bool:
 @kernel
 def pull_back(sensitivity: Sensitivity, weights: Floats, result: Floats) -> None:
     """result[j] = the sum over outputs r of weights[r] * d outputs[r] / d demand[j]."""
-    matrix, (slots, factor, work) = sensitivity
+    matrix = sensitivity.transpose
+    slots, factor, work = sensitivity.program
     if len(matrix):
         for j in range(len(result)):
             result[j] = 0.0
         for r in range(len(weights)):
-            if (weight := weights[r]) != 0.0:  # few limits bind
+            weight = weights[r]
+            if weight != 0.0:  # few limits bind
                 for j in range(len(result)):
-                    result[j] += weight * matrix[j, r]
+                    result[j] += weight * matrix[r, j]
         return
     results = work[len(work) - len(weights) :]
     for slot in range(len(work)):

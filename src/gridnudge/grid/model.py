@@ -56,9 +56,9 @@ class GridModel:
     @cached_property
     def _sensitivity(self) -> Sensitivity:
         if not self._dense:
-            return Sensitivity(_NO_MATRIX, self._linearisation.program())
+            return Sensitivity(_NO_MATRIX, _NO_MATRIX, self._linearisation.program())
         matrix = self._linearisation.rows(np.arange(len(self._at_setpoint)))
-        return Sensitivity(np.ascontiguousarray(matrix.T), _NO_PROGRAM)
+        return Sensitivity(np.ascontiguousarray(matrix.T), np.ascontiguousarray(matrix), _NO_PROGRAM)
 
     @cached_property
     def _linear_plant(self) -> Plant:
@@ -81,7 +81,7 @@ class GridModel:
     def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
         """The derivatives of `outputs[rows]` by demand, at this demand: rows x customers."""
         if self.kind != "ac":
-            return self._sensitivity.matrix.T[rows] if self._dense else self._linearisation.rows(rows)
+            return self._sensitivity.transpose[rows] if self._dense else self._linearisation.rows(rows)
         outputs, flow = solved(self._flow, demand_mw)
         if np.isnan(outputs).any():
             raise CollapseError(f"The power flow of {self.feeder.name} collapses at this demand.")
@@ -89,11 +89,13 @@ class GridModel:
 
     def sensitivity(self) -> Sensitivity:
         """The derivative at the setpoint, for the kernel `pull_back`."""
-        matrix, program = self._sensitivity
-        return Sensitivity(matrix, program._replace(work=program.work.copy()))
+        program = self._sensitivity.program
+        return self._sensitivity._replace(program=program._replace(work=program.work.copy()))
 
     def plant(self) -> Plant:
         """The model for the kernel `evaluate`, with its own scratch space and warm start."""
         if self.kind == "ac":
-            return Plant(True, self._at_setpoint, Sensitivity(_NO_MATRIX, _NO_PROGRAM), renewed(self._flow))
+            return Plant(
+                True, self._at_setpoint, Sensitivity(_NO_MATRIX, _NO_MATRIX, _NO_PROGRAM), renewed(self._flow)
+            )
         return self._linear_plant._replace(sensitivity=self.sensitivity())

@@ -18,7 +18,10 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
     for instance in read_instances(inputs["instances"]):
         for minute, response in enumerate(instance.responses):
             plant = grid.model(response.setpoint_mw)
-            best = solve(plant, grid.limits, response)
+            twice = minute == 0 and instance.seed < grid.population.cross_checked_seeds
+            best = solve(
+                plant, grid.limits, response, cross_check=twice, widest_gap=grid.population.widest_gap
+            )
             rows.append(
                 {
                     "seed": instance.seed,
@@ -27,6 +30,7 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
                     "optimum_bound": best.bound,
                     "lp_estimate": lp_estimate(plant, grid.limits, response),
                     "method": best.method,
+                    "proven": best.proven,
                     "offer": best.offer,
                 }
             )

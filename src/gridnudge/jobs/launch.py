@@ -44,7 +44,16 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
         for before, word in zip(["", *snakemake_arguments], snakemake_arguments, strict=False)
     ]
     cores = [] if any(map(_CORES.match, arguments)) else ["--cores", "all"]
-    command = [sys.executable, "-m", "snakemake", "--configfile", str(config), *cores]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--configfile",
+        str(config),
+        *cores,
+        "--directory",
+        str(plan.out),
+    ]
     command += ["--workflow-profile", str(PROFILES / "default"), "--snakefile", str(SNAKEFILE), *arguments]
     code = subprocess.call(command) if arguments else _with_progress(command)
     if code == 0 and _is_whole_run(arguments):

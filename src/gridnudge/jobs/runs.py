@@ -22,6 +22,7 @@ SCHEMA = pa.schema(
         ("status", pa.string()),
         *((name, pa.float64()) for name in (*METRICS, *Baselines._fields, "lower_bound")),
         *((name, pa.int64()) for name in ("iterations", "measurements", "shrunk_minutes")),
+        ("optimum_proven", pa.bool_()),
         ("certified", pa.bool_()),
         ("conclusion", pa.string()),
     ]
@@ -44,6 +45,7 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
             found.append(
                 {
                     "point": point,
+                    "optimum_proven": bool(solved["proven"].to_numpy()[own].all()),
                     **run(scenario, grid, contender, instance, baselines, settings["base_seed"], trace),
                 }
             )

@@ -1,7 +1,16 @@
 """Slopes and minimisers of response curves, for algorithms that are granted a functional form."""
 
+from gridnudge.arrays import Floats
 from gridnudge.compiled import kernel
-from gridnudge.response.curves import CONCAVE, CONVEX, Response, knot_reached, power, segment_slope
+from gridnudge.response.curves import (
+    CONCAVE,
+    CONVEX,
+    Response,
+    all_quadratic,
+    knot_reached,
+    power,
+    segment_slope,
+)
 
 
 @kernel
@@ -13,6 +22,18 @@ def slope(response: Response, customer: int, offer: float) -> float:
         base = 1.0 - paid if shape == CONVEX else paid
         return -exponent * power(base, exponent - 1) / response.threshold[customer]
     return segment_slope(response, customer, knot_reached(response, customer, offer))
+
+
+@kernel
+def multiply_by_slopes(response: Response, offer: Floats, values: Floats) -> None:
+    """Multiply each customer's value by the derivative of their demand by their offer."""
+    if all_quadratic(response):
+        for j in range(len(offer)):
+            threshold = response.threshold[j]
+            values[j] *= response.excess_mw[j] * (-2 * (1.0 - min(offer[j] / threshold, 1.0)) / threshold)
+        return
+    for j in range(len(offer)):
+        values[j] *= response.excess_mw[j] * slope(response, j, offer[j])
 
 
 @kernel

@@ -135,8 +135,22 @@ def remaining(response: Response, customer: int, offer: float) -> float:
 
 
 @kernel
+def all_quadratic(response: Response) -> bool:
+    """The commonest case gets loops of its own, which have no branches and so are vectorised."""
+    others = 0
+    for j in range(len(response.shape)):
+        others |= (response.shape[j] ^ CONVEX) | (response.exponent[j] ^ 2)
+    return others == 0
+
+
+@kernel
 def respond(response: Response, offer: Floats, demand_mw: Floats) -> None:
     """Write every customer's demand."""
+    if all_quadratic(response):
+        for j in range(len(offer)):
+            unpaid = 1.0 - min(offer[j] / response.threshold[j], 1.0)
+            demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * (unpaid * unpaid)
+        return
     for j in range(len(offer)):
         demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * remaining(response, j, offer[j])
 

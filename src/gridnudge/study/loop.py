@@ -60,10 +60,11 @@ def make_offer(world: World, offer: Floats, record: Floats, column: int) -> bool
     for j in range(len(offer)):
         cost += offer[j]
     record[COST, column] = cost
-    discount = world.disturbance.envy * cost / len(offer)
-    for j in range(len(offer)):
-        world.felt[j] = max(0.0, offer[j] - discount)
-    respond(world.response, world.felt, world.demand_mw)
+    if world.disturbance.envy > 0.0:
+        for j in range(len(offer)):
+            world.felt[j] = max(0.0, offer[j] - world.disturbance.envy * cost / len(offer))
+        offer = world.felt
+    respond(world.response, offer, world.demand_mw)
     if not (evaluate(world.plant, world.demand_mw, world.outputs) and cost < 1e100):
         return False
     buses = len(world.outputs) - 1

@@ -47,6 +47,10 @@ class Population(Ratings):
     """With `change: devices`, the rate at which devices come or go at each customer."""
     smoothing: float = Field(0.5, gt=0, le=1)
     """With `change: data`, the weight of the new minute's load (the paper's alpha)."""
+    widest_gap: float = Field(0.005, gt=0, lt=1)
+    """A baseline is an error if its cost and its lower bound differ by more than this share."""
+    cross_checked_seeds: int = Field(10, ge=0)
+    """For this many seeds, the first minute's optimum is solved again by a second solver."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
