@@ -95,7 +95,7 @@ class Planner:
             usable &= between.start >= lowest[:, None]
         if self.side != BOTH:
             return self._one_sided_hope(self.side, between, usable)
-        # With both sides at risk, the best demand may lie inside a bracket. Its ends guide, but prove nothing.
+        # With both sides at risk, the best demand may lie inside a bracket. Its ends only guide.
         options = Ranges(*map(np.hstack, zip(between, brackets.points, strict=True)))
         usable = np.hstack([usable, brackets.points.start == between.start.min(axis=1, keepdims=True)])
         demand = np.clip(brackets.target_mw[:, None], options.low_mw, options.high_mw)

@@ -223,7 +223,11 @@ class Search:
         cost = np.inf if self.sure is None else float(self.sure.sum())
         found = self.planner.sure_offer(evidence.brackets, cost)
         if found is not None and found.sum() < cost:
-            self.sure = found
+            self.sure, cost = found, float(found.sum())
+        # A solve that is only local can miss the very offer that was just made.
+        made = self.offer
+        if made.sum() < cost and self.planner.worst_breach(evidence.brackets.at(made)) <= TOLERANCE_PU:
+            self.sure = made
 
     def _first_safe_probe(self) -> Floats | None:
         """The next offer while none is known to be safe, or None when there is no point in another."""
@@ -258,7 +262,7 @@ class Search:
             return None
         bound = hope.bound if hope.proven else planner.bound(brackets, self._max_offer)
         if bound is not None and not progress.margin_pu:
-            progress.bound = min(max(bound, progress.bound or 0.0), cost)
+            progress.bound = float(min(max(bound, progress.bound or 0.0), cost))
         if self._close(cost, hope.bound):
             progress.ending = "converged, without a proof"
             return None
