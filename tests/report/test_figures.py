@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from gridnudge.jobs import figure as figure_job
 from gridnudge.report.catalogue import PAPER_FIGURES
 from gridnudge.report.figures import heat, traces
-from gridnudge.report.figures.layout import single_line
+from gridnudge.report.figures.layout import single_line, tangled
 from gridnudge.report.figures.palette import look_of
 from gridnudge.report.figures.series import across_seeds, over_intervals, percentiles
 from gridnudge.report.figures.style import house_style
@@ -190,6 +190,11 @@ def test_a_diagram_gives_every_bus_its_own_place():
     edges = [(int(rng.integers(max(0, bus - 4), bus)), bus) for bus in range(2, 3300)]
     places = single_line([*edges, (5, 3000), ("far", "island")], roots=[0, 1])
     assert places.keys() == set(range(3300)) and len(set(places.values())) == 3300
+
+
+def test_lines_that_only_meet_are_not_tangled():
+    fork = [[(0, 0), (2, 2)], [(2, 2), (3, 1)], [(2, 2), (3, 3)]]
+    assert not tangled(fork) and tangled([*fork, [(0, 1), (1, 0)]])
 
 
 # Machado, Oliveira and Fernandes (2009), at full severity, in linear RGB.

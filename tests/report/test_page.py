@@ -19,8 +19,10 @@ from gridnudge.jobs.plan_report import ReportPlan
 from gridnudge.report import words
 from gridnudge.report.claims import RULE
 from gridnudge.report.digest import closing_words
+from gridnudge.report.figures import feeder
 from gridnudge.report.page.findings import findings
 from gridnudge.report.page.results import Results
+from gridnudge.study.scenario import Population
 from gridnudge.study.study import load_study
 
 HOSTILE = '<img src=x onerror=alert(1)>"&{{7*7}}$x^$' + "w" * 70 + ".csv"
@@ -119,6 +121,20 @@ def test_a_finding_gives_the_runs_own_median(results, folder):
     low, high = sorted((runs["cost"] / runs["optimum"]).groupby(runs["scenario"]).median())
     sentence = re.search(r"BRIO \(not the paper's\) pays (.*?) the optimum", said(results))[1]
     assert set(re.findall(r"[\d.]+", sentence)) == {f"{low:.2f}", f"{high:.2f}"}
+
+
+def test_the_feeders_picture_has_the_baselines_offer_and_the_first_readings(results, folder):
+    out = folder / "out"
+    inputs = {kind: out / kind / "steps-6" / "seeds-0.parquet" for kind in ("instances", "baselines")}
+    population = {name: results.config["scenarios"]["steps-6"][name] for name in Population.model_fields}
+    settings = {"population": population, "grid": "", "solar": False}
+    figure = next(feeder.draw(settings, {**inputs, "feeder": out / "inputs" / "feeder-case33bw.json"}))
+    before, after = figure.axes[:2]
+    unpaid = pd.read_parquet(out / "traces" / "steps-6" / "foio" / "seeds-0.parquet")["lowest_pu_min"][0]
+    offer = pd.read_parquet(inputs["baselines"])["offer"][0]
+    assert f"Lowest {unpaid:.4f} p.u." in before.get_title() and "0 of 32 buses past" in after.get_title()
+    rings = after.collections[-1].get_sizes()
+    assert np.array_equal(np.argsort(rings), np.argsort(offer[offer > 0]))
 
 
 def test_findings_follow_the_tables(results):

@@ -42,8 +42,8 @@ def feeder(scenario: Scenario) -> str:
     """For the picture of a feeder."""
     when = "the first seed" if scenario.stationary else "the first minute of the first seed"
     return (
-        f"Each bus's voltage in {when}, with no incentive and with the cheapest safe offer. A ring's area "
-        f"is what that customer is paid. Responses: {customers_of(scenario)}."
+        f"Each bus's voltage in {when}, with no incentive and with the cheapest safe offer. A ring marks "
+        f"a customer who is paid, and grows with the payment. Responses: {customers_of(scenario)}."
     )
 
 

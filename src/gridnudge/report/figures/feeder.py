@@ -1,6 +1,6 @@
 """A feeder's voltages with no incentive and at the optimum, and who is paid."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,26 @@ from gridnudge.arrays import Floats
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.report.figures import style
-from gridnudge.report.figures.layout import single_line
+from gridnudge.report.figures.layout import single_line, tangled
 from gridnudge.report.words import counted, number
 from gridnudge.storage import read_about
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.scenario import Population
 
 PAID = "#C2185B"
+SMALL_FEEDER = 150  # buses
 UNPAID_SHARE = 1e-5  # of the largest payment: less is a solver's rounding
 
 
-def _places(feeder: Feeder) -> tuple[Mapping[Hashable, Any], list[Any], bool]:
+def _places(feeder: Feeder) -> tuple[Mapping[Any, Any], list[Any], bool]:
     """Where each bus is, the lines between them, and whether that is a map."""
     buses = {*feeder.buses, *feeder.customers, *feeder.substations}
     known = feeder.positions
     if buses <= known.keys() and len({tuple(known[bus]) for bus in buses}) > len(buses) / 2:
-        return known, [[known[a], known[b]] for a, b in feeder.edges if a in known and b in known], True
+        lines = [[known[a], known[b]] for a, b in feeder.edges if a in known and b in known]
+        # Small test feeders come with made-up coordinates, and then a diagram is easier to read.
+        if not (len(lines) < min(len(buses), SMALL_FEEDER) and tangled(lines)):
+            return known, lines, True
     places = single_line(feeder.edges, feeder.substations)
     ends = (sorted((places[a], places[b])) for a, b in feeder.edges if a in places and b in places)
     return places, [[near, (near[0], far[1]), far] for near, far in ends], False
@@ -102,7 +106,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         axes.plot(*substations.T, "s", color=style.INK, markersize=6)
         if offer.any():
             shown = offer > UNPAID_SHARE * offer.max()
-            areas = (100 + 9 * size) * offer[shown] / offer.max()
+            areas = 1.7 * size + (100 + 8 * size) * offer[shown] / offer.max()
             x, y = customers[shown].T
             axes.scatter(x, y, areas, facecolors="none", edgecolors=PAID, linewidths=0.9, clip_on=False)
         axes.set_title(title)

@@ -1,7 +1,19 @@
-"""Places for the buses of a feeder that has no map."""
+"""Places for the buses of a feeder that has no usable map."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def tangled(lines: ArrayLike) -> bool:
+    """Whether any two lines cross: lines x 2 ends x (x, y)."""
+    ends = np.reshape(lines, (-1, 2, 2)) @ [1, 1j]
+    start, along = ends[:, 0, None], (ends[:, 1] - ends[:, 0])[:, None]
+    one, other = ((along.conj() * (end - start)).imag for end in ends.T)
+    straddles = one * other < -1e-12 * np.abs(along) ** 4
+    return bool((straddles & straddles.T).any())
 
 
 def single_line(

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridnudge.arrays import Floats
 
-# Across seeds, a limited quantity counts by its worst value in an interval, so that no violation is averaged away.
+# Across seeds, what has a limit counts by its worst value in an interval: a mean would hide violations.
 BANDED = {"lowest_pu": "min", "highest_pu": "max", "import_mw": "max", "cost": "mean"}
 PERCENTILES = 10, 50, 90
 
@@ -35,15 +36,21 @@ class Series(NamedTuple):
     """How many of its seeds diverged, and how many collapsed."""
 
 
+def _array(column: pa.Array) -> np.ndarray:
+    """Arrow's own `to_numpy` imports pandas, which would be a sixth of a figure's time."""
+    plain = pa.types.is_primitive(column.type) and not column.null_count
+    return np.from_dlpack(column) if plain else np.array(column.to_pylist())
+
+
 def read_seeds(files: Iterable[Path], names: Sequence[str], seeds: int) -> Columns:
     """Some columns of the first so many seeds. Files are in the order of seeds, and are read no further."""
     parts: dict[str, list[np.ndarray]] = {name: [] for name in ("seed", *names)}
     for path in files:
         with pq.ParquetFile(path) as file:
             for batch in file.iter_batches(columns=list(parts), use_threads=False):
-                wanted = batch["seed"].to_numpy() < seeds
+                wanted = _array(batch["seed"]) < seeds
                 for name, kept in parts.items():
-                    kept.append(batch[name].to_numpy(zero_copy_only=False)[wanted])
+                    kept.append(_array(batch[name])[wanted])
                 if not wanted.all():
                     break
     return {name: np.concatenate(kept) if kept else np.empty(0, int) for name, kept in parts.items()}

@@ -151,6 +151,8 @@ def _figure(panels: list[Panel], banded: bool, notes: list[str]) -> Figure:
                 continue
             _plot(axes, panels[index], quantity, scales[quantity])
             _frame(axes, panels[index], scales[quantity], columns)
+            if quantity == "cost" and not banded:
+                _name_failures(axes, panels[index])
             axes.tick_params(labelleft=column == 0, labelbottom=quantity == "cost")
             axes.set(title=titles[index] * (level == 0), xlabel="Iteration" * (quantity == "cost"))
         label = "Cost / optimum" if banded and quantity == "cost" else LABELS[quantity]
@@ -233,21 +235,25 @@ def _plot(axes: Axes, panel: Panel, quantity: str, scale: Scale) -> None:
         along = (np.arange(3) + (place + 0.7) / (len(panel.series) + 0.4)) / 3
         at = np.searchsorted(centre, length**along if panel.settings["stationary"] else length * along)
         axes.plot(centre, middle, markevery=at[at < len(centre)].tolist(), linewidth=0.9, **look)
-        if series.failures and quantity == "cost":
-            axes.annotate(
-                f"{title_of(name)} {' or '.join(sorted(series.failures))}",
-                (0, 1),
-                xytext=(3, -9 * sum(bool(one.failures) for one in list(panel.series.values())[: place + 1])),
-                xycoords="axes fraction",
-                textcoords="offset points",
-                fontsize=7,
-                fontweight="bold",
-                color=look["color"],
-            )
     for limit in panel.limits(quantity):
         axes.axhline(limit, **style.LIMIT, zorder=3)
     baselines = [(panel.optimum, style.OPTIMUM), *[(panel.lp, style.LP)] * panel.settings["lp"]]
     for values, look in baselines if quantity == "cost" else []:
-        thin = {"linewidth": 0.6} if len(values) > 1 else {}  # or it would hide a line that tracks it
+        thin: dict[str, Any] = {"linewidth": 0.6} if len(values) > 1 else {}  # to hide no line under it
         edges = np.linspace(0, length, len(values) + 1).clip(min=1)
         axes.plot(edges.repeat(2)[1:-1], values.repeat(2), **look | thin, zorder=3)
+
+
+def _name_failures(axes: Axes, panel: Panel) -> None:
+    failed = [(name, status) for name, series in panel.series.items() for status in series.failures]
+    for line, (name, status) in enumerate(failed, 1):
+        axes.annotate(
+            f"{title_of(name)} {status}",
+            (0, 1),
+            xytext=(3, -9 * line),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            fontsize=7,
+            fontweight="bold",
+            color=style.mark(name)["color"],
+        )
