@@ -126,7 +126,15 @@ class Resolver:
             raise GridnudgeError(
                 f"feeder: there is no file {feeder}. Give a path, or a name such as case33bw."
             )
-        return Setup(name, name, feeder, check(Scenario, settings, where), {})
+        try:
+            return Setup(name, name, feeder, check(Scenario, settings, where), {})
+        except GridnudgeError as error:
+            # Point to where the value was written.
+            fault = str(error).removeprefix(f"{where}.")
+            key = fault.split(":")[0]
+            if key in self.config.defaults and values[key] is self.config.defaults[key]:
+                raise GridnudgeError(f"defaults.{fault}") from None
+            raise
 
     def _unlisted(self) -> list[str]:
         """The user's algorithms and variants that no scenario or sweep names. They run wherever they can."""

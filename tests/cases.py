@@ -1,0 +1,43 @@
+"""One instance, with short ways to run algorithms on it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gridnudge.control.registry import choose
+from gridnudge.study.config import Resolver
+from gridnudge.study.generate import make_instance
+from gridnudge.study.instance import Grid
+from gridnudge.study.optimum.solve import solve
+from gridnudge.study.run import Baselines, Trial, run
+
+
+class Case:
+    def __init__(self, feeder, loads, scenario, seed, settings):
+        families = settings.pop("families", {})
+        resolver = Resolver({"families": families, "scenarios": {scenario: settings}})
+        self.scenario = resolver.setup(scenario, resolver.entry(scenario, "test")[0], "test").scenario
+        self.grid = Grid(feeder, self.scenario)
+        self.instance = make_instance(self.scenario, feeder, loads, 0, seed)
+        self.response = self.instance.responses[0]
+        self.plant = self.grid.model(self.response.setpoint_mw)
+
+    @cached_property
+    def optima(self):
+        return [
+            solve(self.grid.model(now.setpoint_mw), self.grid.limits, now) for now in self.instance.responses
+        ]
+
+    def outputs(self, offer):
+        return self.plant.outputs(self.response.demand_mw(offer))
+
+    def loop(self, algorithm, **options):
+        contender = choose(algorithm, algorithm, options, algorithm)
+        return Trial(self.scenario, self.grid, contender, self.response, 0, self.instance.seed).loop
+
+    def run(self, algorithm, trace=None, **options):
+        costs, bounds = np.array([(best.cost, best.bound) for best in self.optima]).T
+        contender = choose(algorithm, algorithm, options, algorithm)
+        return run(
+            self.scenario, self.grid, contender, self.instance, Baselines(costs, bounds, costs), 0, trace
+        )

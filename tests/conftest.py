@@ -1,0 +1,31 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import pytest
+from cases import Case
+
+from gridnudge.grid.read import load_feeder
+from gridnudge.loads.read import read_loads
+from gridnudge.loads.settings import LoadSettings
+from gridnudge.loads.store import StoredLoads, write_loads
+
+
+@pytest.fixture(scope="session")
+def synthetic_loads(tmp_path_factory):
+    path = tmp_path_factory.mktemp("loads") / "loads.parquet"
+    write_loads(read_loads(LoadSettings()), path)
+    return StoredLoads(path)
+
+
+@pytest.fixture(scope="session")
+def case33():
+    return load_feeder("case33bw")
+
+
+@pytest.fixture(scope="session")
+def make_case(case33, synthetic_loads):
+    """An instance of one of the paper's scenarios, with any of its settings changed."""
+    return lambda scenario="quadratic", seed=0, **settings: Case(
+        case33, synthetic_loads, scenario, seed, settings
+    )
