@@ -1,0 +1,7 @@
+# Every claim of the paper, on all three plants. Give it real data with --loads.
+seeds: 100
+block_size: 50
+defaults:
+  also_on: [linear, ac]
+algorithms:
+  brio: false # it has a study of its own
