@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from gridnudge.grid.feeder import Feeder
+from gridnudge.jobs.lean import skip_pandas
 from gridnudge.storage import read_about, write_table
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.optimum.solve import lp_estimate, solve
@@ -13,6 +14,7 @@ from gridnudge.study.scenario import Population
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    skip_pandas()
     grid = Grid(Feeder.open(inputs["feeder"]), Population.model_validate(settings["population"]))
     rows = []
     for instance in read_instances(inputs["instances"]):

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from gridnudge.control.registry import Contender
 from gridnudge.grid.feeder import Feeder
+from gridnudge.jobs.lean import skip_pandas
 from gridnudge.storage import read_about, read_table, write_table
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.metrics import METRICS
@@ -30,6 +31,7 @@ SCHEMA = pa.schema(
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    skip_pandas()
     scenario = Scenario.model_validate(settings["scenario"])
     grid, solved = Grid(Feeder.open(inputs["feeder"]), scenario), read_table(inputs["baselines"])
     points = [
