@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from gridnudge.bundle import STARTER
@@ -22,6 +23,8 @@ from gridnudge.report.digest import closing_words
 from gridnudge.report.figures import feeder
 from gridnudge.report.page.findings import findings
 from gridnudge.report.page.results import Results
+from gridnudge.report.statements import THEOREMS
+from gridnudge.storage import write_table
 from gridnudge.study.scenario import Population
 from gridnudge.study.study import load_study
 
@@ -33,8 +36,8 @@ QUIET = [
 ]
 
 
-def run_study(out, **overlay):
-    """Every job of a one-block study, in this process."""
+def run_study(out, checks=(), **overlay):
+    """Every job of a one-block study, in this process. `checks` are files that stand for the theorems'."""
     plan = Plan(load_study({"theorems": False, **overlay}), out)
     report, setups = ReportPlan(plan), plan.study.setups
     parts = [(name, key, one) for name, sweep in plan.study.sweeps.items() for key, one in sweep.items()]
@@ -67,7 +70,7 @@ def run_study(out, **overlay):
             *(f"sweeps/{name}/{key}/{kind}-0.parquet" for kind in ("seeds", "traces")),
         )
     run(plan.tables(), *tables("runs", "summary", "pairs"))
-    run(plan.claims(), *tables("claims"))
+    run(plan.claims()._replace(inputs={**plan.claims().inputs, "theorems": checks}), *tables("claims"))
     if parts:
         run(plan.sweep_tables(), "tables/sweep_runs.parquet", *tables("sweeps"))
     for name, drawing in report.drawings.items():
@@ -86,12 +89,26 @@ def results(folder):
     times = pd.date_range("2024-01-01", periods=600, freq="min", name="time")
     kw = np.random.default_rng(0).uniform(0.8, 1.2, (len(times), 5)).round(3)
     pd.DataFrame(kw, times, [f"flat {at} kW" for at in range(5)]).to_csv(folder / HOSTILE)
+    checks = [
+        {"theorem": name, "plant": "paper", "status": "ok", "error_ratio": 0.9 if "wrong" in name else 0.1}
+        | {"violation_share": 0.0, "worst_violation_pu": 0.0}
+        for name in THEOREMS
+    ]
+    write_table(pa.Table.from_pylist(10 * checks), folder / "checks.parquet", {})
     return run_study(
         folder / "out",
+        [folder / "checks.parquet"],
         loads={"source": str(folder / HOSTILE), "unit": "kW"},
         seeds=2,
         algorithms={"ratchet": {"file": str(STARTER / "ratchet.py")}},
-        scenarios={"steps-6": {"iterations": 300, "algorithms": ["foio", "brio"], "also_on": ["linear"]}},
+        scenarios={
+            "steps-6": {
+                "iterations": 300,
+                "algorithms": ["foio", "brio"],
+                "also_on": ["linear"],
+                "envy": 0.01,
+            }
+        },
         sweeps={"steps": SWEEP},
     )
 
@@ -108,9 +125,11 @@ def said(results):
 def test_the_page_says_what_it_rests_on(page, results, folder):
     text = html.unescape(re.sub(r"\s+", " ", re.sub(r"<[^>]*>", "", page)))
     expected = RULE, HOSTILE, results.loads["sha256"], "2 seeds on case33bw", "reused with time shifts"
+    assert text.count("it leaves out the customers' envy") == 2
     assert [part for part in expected if part not in text] == []
     assert "No verdict on the paper" in text and "Not the paper's settings" in text
     assert "BRIO (not the paper's)" in text and "ratchet pays" in text and "never" in text
+    assert "evidence and not proof: 5 hold and 1 does not hold" in text and 'id="theorems"' in page
     assert not re.search(r"\b(inf|nan|None)\b(?!:)", text)
     assert str(folder) not in page and str(STARTER) not in page
     assert len(page) < 1.5e6

@@ -14,7 +14,7 @@ STEP = (
 )
 TRADEOFF = (
     "Each mark is one algorithm in one scenario: the median over seeds, with its 95% interval. A safe offer "
-    "cannot cost less than the optimum, so whatever lies below 1 has saved money by breaking a limit."
+    "cannot cost less than a proven optimum, so read any cost below 1 with its violation."
 )
 RACE = (
     "Medians over seeds on stationary scenarios, with 95% intervals. The target is a recommendation that "
@@ -51,5 +51,5 @@ def sweep(algorithm: str, scenario: str) -> str:
     """For a sweep's heat maps."""
     return (
         f"{label_of(algorithm)} on {scenario}. Each cell is one combination of settings, and holds the "
-        "median over seeds. A cost under 1 has been bought by breaking a limit."
+        "median over seeds. Read any cost below 1 with its violation."
     )

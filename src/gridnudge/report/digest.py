@@ -3,15 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from gridnudge.report.rows import read_rows
 from gridnudge.report.words import PLANTS, counted, data_label, in_order, label_of, listed, outcome, tally
-from gridnudge.storage import read_about, read_table
+from gridnudge.storage import read_about
 
 MOST_ALGORITHMS = 6
-
-
-def _rows(out: Path, table: str) -> list[dict[str, Any]]:
-    rows = read_table(out / "tables" / f"{table}.parquet").to_pylist()
-    return [{name: float("nan") if cell is None else cell for name, cell in row.items()} for row in rows]
 
 
 def _one_scenario(summary: list[dict[str, Any]]) -> list[str]:
@@ -30,8 +26,8 @@ def _one_scenario(summary: list[dict[str, Any]]) -> list[str]:
 
 def closing_words(out: Path) -> str:
     """A summary of the results in a folder. Its last line gives the report's path."""
-    summary, claims = _rows(out, "summary"), _rows(out, "claims")
-    rows = summary or _rows(out, "sweeps")
+    summary, claims = (read_rows(out / "tables" / f"{name}.parquet") for name in ("summary", "claims"))
+    rows = summary or read_rows(out / "tables" / "sweeps.parquet")
     loads = read_about(out / "tables" / "summary.parquet")["loads"]
     data = data_label(loads, any(row["synthetic_solar"] for row in rows))
     feeders = listed(sorted({row["feeder"] for row in rows}))

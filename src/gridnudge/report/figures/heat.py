@@ -125,6 +125,8 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     columns = ["point", "seeds", "diverged", "collapsed", *MEASURES]
     table = pd.read_parquet(inputs["sweeps"], columns=columns, filters=[("sweep", "==", settings["sweep"])])
     down, across = arrange(settings["axes"])
+    # A failed run counts as unsafe throughout, but that is no measurement to show.
+    table.loc[np.isinf(table["worst_violation_pu"]), "violation_share"] = np.inf
     cells = _cells(table, down, across)
     measures = list(MEASURES)[: 3 + bool(style.finite(cells["worst_violation_mw"]).any())]
     tall, wide = cells["seeds"].shape

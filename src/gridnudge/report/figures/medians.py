@@ -10,15 +10,9 @@ from matplotlib.ticker import PercentFormatter
 
 from gridnudge.report.figures import style
 from gridnudge.report.words import counted, in_order, label_of, listed, title_of
-from gridnudge.storage import read_about, read_table
+from gridnudge.storage import read_about
 
 Row = Mapping[str, Any]
-
-
-def read_rows(path: Path) -> list[dict[str, Any]]:
-    """A table's rows, with NaN for what is missing."""
-    rows = read_table(path).to_pylist()
-    return [{name: float("nan") if cell is None else cell for name, cell in row.items()} for row in rows]
 
 
 def interval(row: Row, metric: str) -> list[float]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridnudge.report.figures import medians, style
+from gridnudge.report.rows import read_rows
 from gridnudge.report.words import in_order
 
 MEASURES = {
@@ -43,7 +44,7 @@ def _x_axis(axes: Axes, rows: Sequence[medians.Row], measure: str) -> tuple[floa
 
 
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
-    summary = {(row["scenario"], row["algorithm"]): row for row in medians.read_rows(inputs["summary"])}
+    summary = {(row["scenario"], row["algorithm"]): row for row in read_rows(inputs["summary"])}
     rows, edges = [], [0]
     for scenario, names in settings["rows"]:
         rows += [{**summary[scenario, name], "lane": edges[-1] + 1 + at} for at, name in enumerate(names)]

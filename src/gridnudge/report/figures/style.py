@@ -173,7 +173,11 @@ def log_ticks(low: float, high: float, most: int) -> list[float]:
     """At most so many round values, for a logarithmic axis between two positive ends."""
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     if high / low < 4:
-        return [tick for tick in MaxNLocator(most - 1).tick_values(low, high) if low <= tick <= high]
+        return [
+            tick
+            for tick in MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
+            if low <= tick <= high
+        ]
     for leads in ((1, 2, 5), (1, 3), (1,)):
         ticks = [
             tick for power in powers for lead in leads if low <= (tick := float(f"{lead}e{power}")) <= high

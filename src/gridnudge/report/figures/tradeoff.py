@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridnudge.report.figures import medians, style
+from gridnudge.report.rows import read_rows
 from gridnudge.report.words import PLANTS, in_order
 
 MEASURES = {
@@ -30,7 +31,7 @@ def _depth_axis(axes: Axes, depths: list[float]) -> float:
 
 
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
-    rows = medians.read_rows(inputs["summary"])
+    rows = read_rows(inputs["summary"])
     groups = {
         f"{'Stationary' if stationary else 'Time-varying'} scenarios, under {words}": chosen
         for stationary in (True, False)

@@ -77,7 +77,7 @@ def _verdicts(results: Results) -> Iterator[Finding]:
         lead, points = f"The paper's statements. {leads[0]}", leads[1:]
     if changed := sum(not row["as_published"] for row in claims):
         points.append(
-            f"{changed} of the {counted(len(claims), 'verdict')} came from settings or a feeder other than "
+            f"{counted(changed, 'verdict')} of {len(claims)} came from settings or a feeder other than "
             "the paper's. Such a verdict says how a statement carries over, not whether the paper is right."
         )
     yield Finding("claims", lead, points)
@@ -108,11 +108,7 @@ def _numbers(results: Results) -> Iterator[Finding]:
 
 
 def _failures(results: Results) -> Iterator[Finding]:
-    what = {
-        "diverged": "diverged",
-        "collapsed": "collapsed the power flow",
-        "infeasible": "had no safe offer",
-    }
+    what = {"diverged": "diverged", "collapsed": "collapsed the power flow"}
     points = [
         f"{label_of(row['algorithm'])} on {row['scenario']} {words} in {row[status]:,} of "
         f"{counted(row['seeds'], 'seed')}."
@@ -123,6 +119,13 @@ def _failures(results: Results) -> Iterator[Finding]:
     if points:
         lead = "Some runs failed. One that diverged or collapsed counts as the worst in every median."
         yield Finding("tradeoff", lead, points)
+    if hopeless := [
+        f"{name}, in {seeds:,} of {counted(rows[0]['seeds'], 'seed')}."
+        for name, rows in results.by_scenario()
+        if (seeds := max(row["infeasible"] for row in rows))
+    ]:
+        lead = "In some instances no offer is safe. They have no optimum, and are left out of ratios to it."
+        yield Finding("tradeoff", lead, hopeless)
 
 
 def _across(rows: list[Row]) -> str:
@@ -134,7 +137,7 @@ def _across(rows: list[Row]) -> str:
         return f"has no cost to compare with an optimum in any of its {len(rows)} scenarios"
     costs = _span((row["cost_ratio"] for row in sound), ratio)
     unsafe = [row for row in sound if row["violation_share"] > 0]
-    safety = "with no violation in the median run of any"
+    safety = "with no violation in any median run"
     if unsafe:
         shares = _span((row["violation_share"] for row in unsafe), percent)
         deepest = depth(max(row["worst_violation_pu"] for row in unsafe))
@@ -262,7 +265,7 @@ def _sweep(name: str, table: pd.DataFrame) -> str:
     safe = sound[sound["violation_share"] == 0]
     near = sound[(sound["worst_violation_pu"] <= UNSAFE_PU) & (sound["worst_violation_mw"] == 0)]
     words = f"{name}, of {label_of(table['algorithm'].iloc[0])} at {counted(len(table), 'point')}: "
-    words += f"the median run has no violation at {len(safe) or 'none'}."
+    words += f"the median run is safe at {(table['violation_share'] == 0).sum() or 'none'} of them."
     if len(safe):
         words += f" The cheapest such point {best(safe, 'cost_ratio')}."
     elif len(near):

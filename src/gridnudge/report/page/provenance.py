@@ -16,6 +16,8 @@ PACKAGES = (
     *("gridnudge", "cvxpy", "highspy", "matplotlib", "numba", "numpy"),
     *("pandapower", "pandas", "pyarrow", "scipy", "seaborn", "snakemake"),
 )
+CAVEAT = "The optimum"
+"""The term of the facts that qualify the findings, and are repeated above them."""
 Fact = tuple[str, str]
 
 
@@ -23,7 +25,7 @@ def facts(results: Results, inputs: Mapping[str, Any]) -> Iterator[Fact]:
     """Each is a term and its description."""
     yield from _loads(results)
     yield from _feeders(inputs["feeders"], results.loads["households"])
-    yield "Shrunk setpoints", _shrunk(inputs)
+    yield from _instances(results, inputs)
     yield "Seeds", f"{results.config['seeds']:,}, from the base seed {results.config['seed']}"
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in PACKAGES)]
     yield "Versions", ", ".join(versions)
@@ -64,20 +66,30 @@ def _feeders(paths: Sequence[Path], households: int) -> Iterator[Fact]:
         yield from (("Note", note) for note in feeder.notes)
 
 
-def _shrunk(inputs: Mapping[str, Any]) -> str:
-    """A scenario's algorithms meet the same instances, so the mean over its runs is that over seeds."""
-    said = []
+def _by_scenario(inputs: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Totals for each scenario and sweep. Its algorithms meet the same instances, so runs stand for seeds."""
+    totals = [("shrunk_minutes", "mean"), ("shrunk_minutes", "max"), ("optimum_proven", "all")]
     for table, key in (("runs", "scenario"), ("sweep_runs", "sweep")):
-        if table not in inputs or not pq.read_metadata(inputs[table]).num_rows:
-            continue
-        runs = pq.read_table(inputs[table], columns=[key, "shrunk_minutes"], use_threads=False)
-        totals = runs.group_by(key).aggregate([("shrunk_minutes", "mean"), ("shrunk_minutes", "max")])
-        said += [
-            f"{number(row['shrunk_minutes_mean'])} minutes a run in {row[key]} "
-            f"(at most {row['shrunk_minutes_max']:,})"
-            for row in totals.sort_by(key).to_pylist()
-            if row["shrunk_minutes_max"]
-        ]
-    if not said:
-        return "None: every base load was safe as drawn."
-    return f"Where a base load was itself unsafe, its setpoint was shrunk. On average: {listed(said, 20)}."
+        if table in inputs and pq.read_metadata(inputs[table]).num_rows:
+            columns = [key, "shrunk_minutes", "optimum_proven"]
+            runs = pq.read_table(inputs[table], columns=columns, use_threads=False)
+            rows = runs.group_by(key, use_threads=False).aggregate(totals).sort_by(key).to_pylist()
+            yield from ((row[key], row) for row in rows)
+
+
+def _instances(results: Results, inputs: Mapping[str, Any]) -> Iterator[Fact]:
+    groups = list(_by_scenario(inputs))
+    shrunk = [
+        f"{number(row['shrunk_minutes_mean'])} minutes in {name} (at most {row['shrunk_minutes_max']:,})"
+        for name, row in groups
+        if row["shrunk_minutes_max"]
+    ]
+    words = f"An unsafe base load has its setpoint shrunk. In the mean run: {listed(shrunk, 20)}."
+    yield "Shrunk setpoints", words if shrunk else "None: every base load was safe as drawn."
+    if local := [name for name, row in groups if not row["optimum_proven_all"]]:
+        yield (
+            CAVEAT,
+            f"In some seeds of {listed(local)}, it is only known to be locally cheapest.",
+        )
+    if envious := [name for name, scenario in results.config["scenarios"].items() if scenario["envy"]]:
+        yield CAVEAT, f"In {listed(envious)}, it leaves out the customers' envy, and so is a lower bound."

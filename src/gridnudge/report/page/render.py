@@ -15,7 +15,7 @@ from gridnudge.report import words
 from gridnudge.report.claims import RULE
 from gridnudge.report.figures.palette import look_of
 from gridnudge.report.page.findings import findings
-from gridnudge.report.page.provenance import facts
+from gridnudge.report.page.provenance import CAVEAT, facts
 from gridnudge.report.page.results import Results
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -67,5 +67,6 @@ def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
         plants=words.PLANTS,
         substation=any(0 < row["worst_violation_mw"] < math.inf for row in results.summary),
         facts=list(facts(results, inputs)),
+        caveat=CAVEAT,
         config=yaml.safe_dump(results.config, default_flow_style=None, allow_unicode=True, width=100),
     )
