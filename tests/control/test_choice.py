@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pytest
 
-from gridnudge.control import choice_select
-from gridnudge.control.choice import Cuts, cheapest_choice
-from gridnudge.control.choice_highs import solve_with_highs
-from gridnudge.control.choice_menu import Menu, Rows, starts
-from gridnudge.control.choice_search import search
-from gridnudge.control.choice_select import select
+from gridnudge.control.choice import select as choice_select
+from gridnudge.control.choice.cheapest import Cuts, cheapest_choice
+from gridnudge.control.choice.highs import solve_with_highs
+from gridnudge.control.choice.menu import Menu, Rows, starts
+from gridnudge.control.choice.search import search
+from gridnudge.control.choice.select import select
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import make_limits
 from gridnudge.grid.model import GridModel

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridnudge.control.choice_cuts import Plan, Solver
-from gridnudge.control.choice_menu import Menu, Rows, Selection
+from gridnudge.control.choice.cuts import Plan, Solver
+from gridnudge.control.choice.menu import Menu, Rows, Selection
 from gridnudge.response.curves import Response
 from gridnudge.study.optimum.outline import Outline
 

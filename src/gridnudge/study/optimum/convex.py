@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from gridnudge.arrays import Floats, Ints
-from gridnudge.control.choice_cuts import Plan, Solver
-from gridnudge.control.choice_menu import Rows
+from gridnudge.control.choice.cuts import Plan, Solver
+from gridnudge.control.choice.menu import Rows
 from gridnudge.response.curves import Response
 from gridnudge.study.optimum.outline import least_offer
 

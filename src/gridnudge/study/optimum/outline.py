@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnudge.arrays import Floats, Ints
-from gridnudge.control.choice_menu import Menu, Selection
+from gridnudge.control.choice.menu import Menu, Selection
 from gridnudge.response.curves import CONCAVE, CONVEX, STEPS, TABLE, Response
 
 _CHORDS = 4

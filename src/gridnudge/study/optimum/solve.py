@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnudge.arrays import Floats
-from gridnudge.control.choice_cuts import Cuts, Plan, cheapest_safe
-from gridnudge.control.choice_highs import solve_with_highs
-from gridnudge.control.choice_select import select
+from gridnudge.control.choice.cuts import Cuts, Plan, cheapest_safe
+from gridnudge.control.choice.highs import solve_with_highs
+from gridnudge.control.choice.select import select
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import Limits
 from gridnudge.grid.model import GridModel

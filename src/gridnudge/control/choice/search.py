@@ -10,8 +10,8 @@ import numpy as np
 
 from gridnudge.arrays import Floats, Ints
 from gridnudge.compiled import Compiled, kernel
-from gridnudge.control.choice_menu import Menu, Rows, Selection
-from gridnudge.control.choice_simplex import (
+from gridnudge.control.choice.menu import Menu, Rows, Selection
+from gridnudge.control.choice.simplex import (
     EPSILON,
     INFEASIBLE,
     SOLVED,

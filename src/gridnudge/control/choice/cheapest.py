@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridnudge.arrays import Floats, Ints
-from gridnudge.control.choice_cuts import Cuts, Plan, cheapest_safe
-from gridnudge.control.choice_menu import Menu, Rows, owners, starts
-from gridnudge.control.choice_select import select
+from gridnudge.control.choice.cuts import Cuts, Plan, cheapest_safe
+from gridnudge.control.choice.menu import Menu, Rows, owners, starts
+from gridnudge.control.choice.select import select
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import Limits
 from gridnudge.grid.model import GridModel

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridnudge.arrays import Floats, Ints
 from gridnudge.compiled import kernel
-from gridnudge.control.choice_menu import Menu, Rows
+from gridnudge.control.choice.menu import Menu, Rows
 
 SOLVED, INFEASIBLE, STALLED = 0, 1, 2
 EPSILON = 1e-12  # In MW and in p.u.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnudge.control.choice_menu import Menu, Rows, Selection, owners
+from gridnudge.control.choice.menu import Menu, Rows, Selection, owners
 from gridnudge.errors import GridnudgeError
 
 _NODE_LIMIT = 5_000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gridnudge.arrays import Ints
-from gridnudge.control.choice_highs import solve_with_highs
-from gridnudge.control.choice_menu import Menu, Rows, Selection, owners
-from gridnudge.control.choice_search import search
+from gridnudge.control.choice.highs import solve_with_highs
+from gridnudge.control.choice.menu import Menu, Rows, Selection, owners
+from gridnudge.control.choice.search import search
 
 FIRST_TRY_NODES = 5_000
 NODE_LIMIT = 400_000

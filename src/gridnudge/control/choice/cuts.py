@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridnudge.arrays import Floats, Ints
-from gridnudge.control.choice_menu import Rows
+from gridnudge.control.choice.menu import Rows
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
 from gridnudge.grid.model import GridModel
