@@ -51,11 +51,18 @@ def _over_lp(name: str, figure: str, words: str, pair: Pair, limit: float) -> St
     )
 
 
-def _cost(name: str, figure: str, words: str, pairs: list[Pair], at_least: bool = False) -> Statement:
-    measure = "% over the exact optimum" + (f", worst of {len(pairs)}" if len(pairs) > 1 else "")
-    return Statement(
-        name, figure, words, measure, pairs, _worst("cost_ratio", 100, 1), NEAR_OPTIMAL, at_least
-    )
+def _near(name: str, figure: str, words: str, pairs: list[Pair]) -> Statement:
+    def distance(of: Metric) -> pd.Series:
+        # Far below the optimum is not near it either.
+        return 100 * (of("cost_ratio") - 1).abs().max(axis=1)
+
+    measure = "% off the exact optimum" + (f", worst of {len(pairs)}" if len(pairs) > 1 else "")
+    return Statement(name, figure, words, measure, pairs, distance, NEAR_OPTIMAL)
+
+
+def _costly(name: str, figure: str, words: str, pair: Pair) -> Statement:
+    over = _worst("cost_ratio", 100, 1)
+    return Statement(name, figure, words, "% over the exact optimum", [pair], over, NEAR_OPTIMAL, True)
 
 
 def _tracks(name: str, figure: str, when: str, pair: Pair) -> Statement:
@@ -101,7 +108,7 @@ STATEMENTS = [
           ("quadratic", "zoio"), ("quadratic", "foio")),
     Statement("iii-speed", "2", "III is second only to DAIO in reaching safe voltages", "III's place among four",
               [("quadratic", name) for name in ("iii", "daio", "foio", "zoio")], _place, 2, stated=True, subjects=1),
-    _cost("iii-cost", "2", "III's incentive is far from optimal", [("quadratic", "iii")], at_least=True),
+    _costly("iii-cost", "2", "III's incentive is far from optimal", ("quadratic", "iii")),
     _more("sigma-gap", "2", "Larger probes leave ZOIO further from a smooth optimum", "tracking_error",
           ("quadratic", "zoio-wide"), ("quadratic", "zoio")),
     _more("sigma-steps", "3", "On steps, ZOIO needs larger probes to come near the optimum", "tracking_error",
@@ -110,13 +117,13 @@ STATEMENTS = [
           (_STEPS, "foio"), ("quadratic", "foio")),
     _more("zoio-steps", "3", "Steps are harder for ZOIO than quadratic responses", "tracking_error",
           (_STEPS, "zoio"), ("quadratic", "zoio")),
-    *(_cost(f"foio-{name}", "3", f"FOIO is near-optimal on {what}", [(name, "foio")]) for name, what in (
+    *(_near(f"foio-{name}", "3", f"FOIO is near-optimal on {what}", [(name, "foio")]) for name, what in (
         ("steps-2", "steps with 2 devices"), (_STEPS, "steps with 6 devices"),
         ("steps-12", "steps with 12 devices"), ("linear", "linear responses"))),
     Statement("lp-useful", "3", "The LP is a useful stand-in for the optimum of steps", "% off the exact optimum",
               [(_STEPS, "foio")], lambda of: np.abs(_lp_over_optimum(of)).max(axis=1), NEAR_OPTIMAL, subjects=0),
     _over_lp("foio-min100", "6", "FOIO told min(t)/100 costs 22.1% more than the LP", (_STEPS, "foio-min100"), 22.1),
-    *(_cost(f"foio-{guess}", "6", f"FOIO told {guess}(t) is near-optimal", [(_STEPS, f"foio-{guess}")])
+    *(_near(f"foio-{guess}", "6", f"FOIO told {guess}(t) is near-optimal", [(_STEPS, f"foio-{guess}")])
       for guess in ("min", "mean", "max")),
     *(_tracks(f"{name}-tracks", figure, "devices come and go", (_VARYING, name))
       for name, figure in (("foio", "4"), ("zoio", "4"), ("daio", "9"))),
@@ -128,14 +135,14 @@ STATEMENTS = [
             "tracking_error", ("steps-varying", name), (_VARYING, name)) for name in ("foio", "zoio")),
     _more("zoio-spikes", "5", "On changing steps, ZOIO's cost spikes higher than FOIO's", "peak_cost",
           ("steps-varying", "zoio"), ("steps-varying", "foio")),
-    *(_cost(f"{name}-convex", "7", f"{name.upper()} is near-optimal on convex polynomials",
+    *(_near(f"{name}-convex", "7", f"{name.upper()} is near-optimal on convex polynomials",
             [(scenario, name) for scenario in _CONVEX]) for name in ("foio", "zoio")),
-    _cost("foio-concave", "8", "FOIO is near-optimal on concave polynomials, as on steps",
+    _near("foio-concave", "8", "FOIO is near-optimal on concave polynomials, as on steps",
           [(scenario, "foio") for scenario in _CONCAVE]),
     Statement("lp-bound", "8", "The LP is a lower bound for concave polynomials", "% over the optimum, worst of 5",
               [(scenario, "foio") for scenario in _CONCAVE], lambda of: _lp_over_optimum(of).max(axis=1), 0,
               stated=True, subjects=0),
-    _cost("iii-varying-cost", "9", "III is costly when devices come and go", [(_VARYING, "iii")], at_least=True),
+    _costly("iii-varying-cost", "9", "III is costly when devices come and go", (_VARYING, "iii")),
     Statement("iii-varying-safe", "9", "III keeps voltages above the limit when devices come and go",
               "% of iterations unsafe", [(_VARYING, "iii")], _worst("violation_share", 100), 5),
     *(_tracks(f"{name}-data", "10", "base load follows the data", (_DATA, name)) for name in ("daio", "foio", "zoio")),
