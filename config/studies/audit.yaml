@@ -1,6 +1,6 @@
 # Every claim of the paper, on all three plants. Give it real data with --loads.
 seeds: 100
-block_size: 50
+block_size: 100
 defaults:
   also_on: [linear, ac]
 algorithms:

@@ -68,7 +68,7 @@ class Checks:
     def _follow(
         self, base: str, options: dict[str, Any], stages: list[Stage], noise_pu: float = 0.0
     ) -> Outcome:
-        scenario = Scenario(**dict(self._grid.population), noise_pu=noise_pu)
+        scenario = Scenario(**dict(self._grid.population) | {"noise_pu": noise_pu})
         now, limits = stages[0][0], self._grid.limits
         trial = Trial(scenario, self._grid, choose(base, base, options, base), now, *self._seeds)
         errors, depths = [], []
@@ -136,7 +136,7 @@ class Checks:
 
     def _zoio_converges(self, after: bool) -> Outcome:
         shrink = 4 if after else 1
-        stages = self._steady(self._truth, self._saddle_point(self._truth), 100_000 * shrink)
+        stages = self._steady(self._truth, self._saddle_point(self._truth), 50_000 * shrink)
         return self._follow("zoio", self._zoio(shrink), stages, noise_pu=1e-6 / shrink)
 
     def _foio_tracking(self, after: bool) -> Outcome:

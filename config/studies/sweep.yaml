@@ -1,0 +1,47 @@
+# The sweep that the paper lacks: FOIO's and ZOIO's step sizes, sigma and decay. 10,600 runs.
+seed: 1 # other instances than those on which the best settings are then judged
+seeds: 50
+defaults:
+  iterations: 100000
+scenarios: []
+sweeps:
+  foio-quadratic:
+    scenario: quadratic
+    algorithm: foio
+    grid:
+      primal_step: [0.0001, 0.0005, 0.002, 0.005, 0.02]
+      dual_step: [1, 10, 100, 1000, 10000]
+  foio-steps:
+    scenario: steps-6
+    algorithm: foio
+    grid:
+      primal_step: [0.00002, 0.0001, 0.0005, 0.002]
+      dual_step: [0.1, 1, 10, 100]
+      dual_growth: [0, 0.1]
+      margin_pu: [0, 0.001]
+  zoio-quadratic:
+    scenario: quadratic
+    algorithm: zoio
+    grid:
+      primal_step: [0.00001, 0.0001, 0.001]
+      sigma: [0.001, 0.005, 0.02, 0.1]
+      decay: [0, 0.001, 0.01, 0.05]
+  zoio-steps:
+    scenario: steps-6
+    algorithm: zoio
+    grid:
+      primal_step: [0.00001, 0.0001, 0.001]
+      sigma: [0.005, 0.03, 0.1, 0.3]
+      decay: [0, 0.001, 0.01, 0.05]
+  zoio-margin: # what ZOIO needs in order to be safe
+    scenario: quadratic
+    algorithm: zoio
+    grid:
+      margin_pu: [0, 0.0005, 0.001, 0.002, 0.003]
+      decay: [0.001, 0.01, 0.05]
+  zoio-dual:
+    scenario: quadratic
+    algorithm: zoio
+    grid:
+      dual_step: [1, 100, 1000, 10000]
+      decay: [0.001, 0.01, 0.05]
