@@ -49,6 +49,8 @@ def check(model: type[Group], values: Mapping[str, Any], where: str = "") -> Gro
     given = reprlib.repr(fault["input"])
     if fault["type"] == "literal_error" and isinstance(fault["input"], str):
         advice = suggest(fault["input"], re.findall(r"'([^']*)'", fault["ctx"]["expected"]))
+    elif isinstance(fault["input"], str) and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", fault["input"]):
+        advice = "Remove the quotes."
     elif field.is_required() or field.default in (None, [], {}):
         advice = field.description or ""
     else:

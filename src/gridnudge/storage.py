@@ -35,7 +35,7 @@ def check_version(found: object, path: Path) -> None:
     """Refuse a file whose format this release does not know."""
     if found != FORMAT_VERSION:
         raise GridnudgeError(
-            f"{path} has format version {found}, and this gridnudge reads version {FORMAT_VERSION}. "
+            f"{path} has format version {found!r}, and this gridnudge reads version {FORMAT_VERSION}. "
             "Upgrade gridnudge to open it."
         )
 

@@ -4,6 +4,7 @@ pandapower's own readers import modules and build objects that the file names. T
 """
 
 import json
+import math
 import warnings
 import zipfile
 from collections.abc import Mapping
@@ -28,7 +29,7 @@ def _typed(table: pd.DataFrame, model: pd.DataFrame, name: str) -> pd.DataFrame:
     if len(table) and not pd.api.types.is_integer_dtype(table.index):
         labels = pd.to_numeric(table.index, errors="coerce")
         if (labels % 1 != 0).any():
-            raise GridnudgeError(f"the labels in table {name} must be whole numbers.")
+            raise GridnudgeError(f"the labels in table {name} must be whole numbers, in its first column.")
         table.index = labels.astype("int64")
     for column in table.columns.intersection(model.columns):
         values, kind = table[column], model[column].dtype.kind
@@ -62,7 +63,11 @@ def _assemble(tables: Mapping[str, pd.DataFrame], values: Mapping[str, Any]) -> 
         if len(table) and not name.startswith(("res_", "_")) and (known or name not in net):
             net[name] = _typed(table, net[name], name) if known else table
     net.update({key: values[key] for key in _SCALARS if key in values})
-    net.update(sn_mva=float(net.sn_mva), f_hz=float(net.f_hz), version=str(net.version))
+    for key in ("sn_mva", "f_hz"):
+        net[key] = float(pd.to_numeric(str(net[key]), errors="coerce"))
+        if not 0 < net[key] < math.inf:
+            raise GridnudgeError(f"{key} is {values[key]!r}, and must be a positive number.")
+    net.version = str(net.version)
     net.format_version = str(values.get("format_version", net.version))
     # Upgrading a file's format would touch its controllers' objects, and they are only ever refused.
     controllers, net["controller"] = net["controller"], net["controller"].iloc[:0]
@@ -102,7 +107,7 @@ def _sheet(cells: pd.DataFrame) -> pd.DataFrame:
         cells = cells.iloc[1:].dropna(how="all", axis=1)
     if len(cells) < 2:
         return pd.DataFrame()
-    header = [str(name).lower() for name in cells.iloc[0, 1:]]
+    header = [str(name).lower().replace(" ", "_") for name in cells.iloc[0, 1:]]
     return pd.DataFrame(cells.iloc[1:, 1:].to_numpy(), cells.iloc[1:, 0].tolist(), header)
 
 

@@ -86,6 +86,6 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise GridnudgeError(f"{path}, line {line}: {error.problem}.{advice}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise GridnudgeError(f"{path} is not valid YAML: {error}") from None
-    if not isinstance(settings, dict | None):
+    if not isinstance(settings, dict):
         raise GridnudgeError(f"{path} must hold `key: value` lines, such as `seeds: 10`.")
-    return settings or {}
+    return settings
