@@ -5,6 +5,8 @@ rule draw_instances:
         "instances/{scenario}/seeds-{first}.parquet",
     log:
         "logs/instances/{scenario}/seeds-{first}.log",
+    resources:
+        runtime=minutes(plan.instances),
     params:
         spec=spec(plan.instances),
     script:
@@ -18,6 +20,8 @@ rule solve_baselines:
         "baselines/{scenario}/seeds-{first}.parquet",
     log:
         "logs/baselines/{scenario}/seeds-{first}.log",
+    resources:
+        runtime=minutes(plan.baselines),
     params:
         spec=spec(plan.baselines),
     script:
@@ -38,6 +42,8 @@ for base, names in plan.algorithm_patterns().items():
             "logs/runs/{scenario}/{algorithm}/seeds-{first}.log",
         wildcard_constraints:
             algorithm=names,
+        resources:
+            runtime=minutes(plan.run),
         params:
             spec=spec(plan.run),
         script:
@@ -52,6 +58,8 @@ rule sweep_settings:
         "sweeps/{sweep}/{part}/traces-{first}.parquet",
     log:
         "logs/sweeps/{sweep}/{part}/seeds-{first}.log",
+    resources:
+        runtime=minutes(plan.sweep),
     params:
         spec=spec(plan.sweep),
     script:
@@ -65,6 +73,8 @@ rule check_theorems:
         "theorems/seeds-{first}.parquet",
     log:
         "logs/theorems/seeds-{first}.log",
+    resources:
+        runtime=minutes(plan.theorems),
     params:
         spec=spec(plan.theorems),
     script:

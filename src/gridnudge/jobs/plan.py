@@ -22,6 +22,7 @@ from gridnudge.study.overlay import NAMED_LOADS
 from gridnudge.study.study import Study, digest, load_study
 
 RECORDS = ".snakemake/records-since"
+DOWNLOAD = "inputs/download.json"
 LOADS = "inputs/loads.parquet"
 
 Method = TypeVar("Method", bound=Callable[..., Job])
@@ -85,6 +86,10 @@ class Plan:
         tables = ["runs", "summary", "pairs", "claims", *(["sweeps"] if self.study.sweeps else [])]
         return [f"tables/{name}.{ending}" for name in tables for ending in ("parquet", "csv")]
 
+    def feeders(self) -> dict[str, str]:
+        """The source of each of the study's feeders, by where it is stored."""
+        return {feeder_path(setup): setup.feeder for setup in self._populations.values()}
+
     def blocks(self, folder: str) -> list[str]:
         """The file of each block of seeds in a folder."""
         return [f"{folder}/seeds-{first}.parquet" for first in self.study.blocks]
@@ -99,10 +104,10 @@ class Plan:
 
     def download(self) -> Job:
         url = self.study.loads.url
-        return job("download", {"url": url, "archive": str(self._archive)}, {})
+        return job("download", {"url": url, "archive": str(self.archive)}, {})
 
     @property
-    def _archive(self) -> Path:
+    def archive(self) -> Path:
         return download_folder() / digest(self.study.loads.url) / "apartment-electrical.tar.gz"
 
     @remembered
@@ -110,7 +115,7 @@ class Plan:
         settings, inputs = self.study.loads.model_dump(), {"records": RECORDS}
         source = settings["source"]
         if source == "smartstar":
-            settings["source"], inputs["download"] = str(self._archive), "inputs/download.json"
+            settings["source"], inputs["download"] = str(self.archive), DOWNLOAD
         content = fingerprint(self._load_files, Path(source).parent)
         seed = self.study.config.seed if source == "synthetic" else 0
         return job("loads", {"loads": settings, "seed": seed, "content": content}, inputs)

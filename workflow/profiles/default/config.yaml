@@ -3,3 +3,4 @@ keep-going: true # one failed job loses no other job's work
 rerun-incomplete: true
 nolock: true # the workflow holds its own lock, which a killed run does not leave behind
 scheduler: greedy
+rerun-triggers: [mtime, params, input] # code is hashed into params; a script's date says nothing

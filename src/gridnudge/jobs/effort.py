@@ -1,0 +1,49 @@
+"""How long a block of seeds may take on a cluster, from the work that it holds."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from gridnudge.jobs.spec import Job
+
+# CPU seconds on case33bw, rounded up from the logs of the paper's study: see docs/cluster.md.
+INSTANCE_SECONDS = 0.01  # each seed and minute
+BASELINE_SECONDS = 0.02  # each seed and minute
+FIRST_BASELINE_SECONDS = 1.0  # each seed: its first minute is solved cold, and twice
+THEOREM_SECONDS = 2.0  # each seed
+RUN_SECONDS = 0.005  # each run and minute, besides its iterations
+COMPILED_SECONDS = 3e-6  # each iteration
+PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
+BRIO_SECONDS = 3.0  # each run and minute
+CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
+
+MARGIN = 4  # for slower nodes and harder instances
+START_MINUTES = 5  # imports from a shared file system, and compiling or waiting for the job that does
+
+
+def _run_seconds(scenario: dict[str, Any], contender: dict[str, Any], minutes: int) -> float:
+    if contender["base"] == "brio":
+        return BRIO_SECONDS * minutes
+    varying = scenario["change"] != "none"
+    iterations = minutes * scenario["iterations_per_minute"] if varying else scenario["iterations"]
+    each = PYTHON_SECONDS if "file" in contender["options"] else COMPILED_SECONDS
+    return float(RUN_SECONDS * minutes + each * iterations)
+
+
+def minutes_for(job: Job, attempt: int) -> int:
+    """The time limit of a job on a block of seeds. Each further attempt has twice the last one's."""
+    spec = json.loads(job.spec)
+    kind, settings = spec["module"].rpartition(".")[2], spec["settings"]
+    scenario = settings.get("scenario") or settings["population"]
+    minutes = 1 if scenario["change"] == "none" else scenario["minutes"]
+    each_seed = {
+        "instances": INSTANCE_SECONDS * minutes,
+        "baselines": FIRST_BASELINE_SECONDS + BASELINE_SECONDS * minutes,
+        "theorems": THEOREM_SECONDS,
+        "runs": sum(_run_seconds(scenario, one, minutes) for _, one in settings.get("points", [])),
+    }[kind]
+    feeder = Path(job.inputs["feeder"])  # It exists by the time that the job is submitted.
+    size = max(1.0, feeder.stat().st_size / CASE33_BYTES) if feeder.exists() else 1.0
+    seconds = each_seed * len(range(*settings["seeds"])) * size
+    return (START_MINUTES + math.ceil(MARGIN * seconds / 60)) << (attempt - 1)
