@@ -1,4 +1,4 @@
-# Snakemake finds this through the link `profiles` beside the Snakefile.
+# Snakemake finds this through a link in profiles/. It links the file: a linked folder drops out of the sdist.
 keep-going: true # one failed job loses no other job's work
 rerun-incomplete: true
 nolock: true # the workflow holds its own lock, which a killed run does not leave behind
