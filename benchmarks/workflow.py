@@ -1,0 +1,138 @@
+"""The workflow's overheads: start-up, two cores against one, growth with the work, and planning.
+
+python benchmarks/workflow.py [sweep] [growth] [planning]      on a quiet machine with two cores
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import yaml
+
+from gridnudge.bundle import SNAKEFILE
+
+TABLE = "tables/sweeps.parquet"
+STEPS = [1e-5, 2e-5, 5e-5, 1e-4, 2e-4]
+# Snakemake's --touch, without its pause of 0.1 s for every job.
+QUICK_TOUCH = (
+    "import snakemake.cli as c, snakemake.executors.touch as t; t.Executor.SLEEPING_TIME = 0; c.main()"
+)
+
+
+def study(seeds, iterations, points, block_size=25):
+    """A sweep of ZOIO on step responses and synthetic loads. `points` is a multiple of five."""
+    grid = {"primal_step": STEPS, "sigma": [0.1 + 0.01 * k for k in range(points // len(STEPS))]}
+    return {
+        "seeds": seeds,
+        "block_size": block_size,
+        "scenarios": [],
+        "defaults": {"iterations": iterations},
+        "sweeps": {"zoio": {"scenario": "steps-6", "algorithm": "zoio", "grid": grid}},
+    }
+
+
+def run(out, settings, *arguments):
+    """The seconds that `gridnudge run` takes, and what it prints."""
+    config = out.with_suffix(".yaml")
+    config.write_text(yaml.safe_dump(settings))
+    command = [sys.executable, "-m", "gridnudge", "run", "--config", config, "--out", out, "--", *arguments]
+    started = time.perf_counter()
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    if done.returncode:
+        sys.exit(done.stdout)
+    return time.perf_counter() - started, done.stdout
+
+
+def tell(words, value, target, met):
+    print(f"  {words}: {value} (target {target}: {'met' if met else 'MISSED'})", flush=True)
+
+
+def sweep(out, scale):
+    """Start-up is all that remains when the same jobs have next to nothing to run."""
+    points = 5 * max(1, round(20 * scale))
+    full, empty = study(50, 100_000, points), study(50, 10, 5)
+    print(f"A sweep of {50 * points:,} runs of 100,000 iterations, in blocks of 25 seeds")
+    first, _ = run(out, empty, TABLE, "-c2")  # inputs, instances, baselines and compiled code
+    start_up, _ = run(out, empty, TABLE, "-c2", "--forcerun", "sweep_settings")
+    two, _ = run(out, full, TABLE, "-c2")
+    one, _ = run(out, full, TABLE, "-c1", "--forcerun", "sweep_settings")
+    share = start_up / two
+    print(f"  preparing inputs, instances and baselines, once: {first - start_up:.1f} s, not counted below")
+    tell(f"start-up on two cores, {start_up:.1f} s of {two:.1f} s", f"{share:.1%}", "under 10%", share < 0.1)
+    tell(f"two cores against one, {one:.1f} s", f"{one / two:.2f} times", "1.8", one / two >= 1.8)
+
+
+def growth(out, scale):
+    """Whole runs from an empty folder, on two cores."""
+
+    def measure(name, seeds, iterations):
+        folder = out.with_name(name)
+        seconds, _ = run(folder, study(seeds, round(iterations * scale), 5), TABLE, "-c2")
+        peaks = {}
+        for log in (folder / "logs").rglob("*.log"):
+            stage = log.relative_to(folder / "logs").parts[0]
+            peak = int(re.search(r"peak memory (\d+) MB", log.read_text())[1])
+            peaks[stage] = max(peak, peaks.get(stage, 0))
+        return seconds, peaks
+
+    print(f"Ten times the work of 250 runs (50 seeds) of {round(20_000 * scale):,} iterations")
+    run(out, study(1, 10, 5), TABLE)  # so that no measurement includes compiling
+    seconds, peaks = measure("small", 50, 20_000)
+    for name, seeds, iterations in (("seeds", 500, 20_000), ("iterations", 50, 200_000)):
+        longer, larger = measure(name, seeds, iterations)
+        slower = longer / seconds
+        grown, stage = max((larger[stage] / peaks[stage], stage) for stage in peaks)
+        tell(
+            f"{name}: time, {longer:.1f} s against {seconds:.1f} s", f"{slower:.1f} times", "11", slower <= 11
+        )
+        tell(f"{name}: the peak memory that grew most, {stage}", f"{grown:.2f} times", "1.5", grown <= 1.5)
+
+
+def planning(out, scale):
+    """A dry run of the paper's study in blocks of one seed, with its figures and report."""
+    settings = {"seeds": max(1, round(80 * scale)), "block_size": 1}
+    empty, said = run(out, settings, "-n")
+    jobs = int(re.search(r"^total +(\d+)", said, re.MULTILINE)[1])
+    print(f"Planning {jobs:,} jobs")
+    tell("on an empty folder", f"{empty:.1f} s", "30 s", empty <= 30)
+    # Planning reads dates and Snakemake's records, not results. So empty files, recorded as made, will do.
+    for file in ", ".join(re.findall(r"^    output: (.*)", said, re.MULTILINE)).split(", "):
+        (out / file).parent.mkdir(parents=True, exist_ok=True)
+        (out / file).touch()
+    touch = [
+        sys.executable,
+        "-c",
+        QUICK_TOUCH,
+        "--snakefile",
+        SNAKEFILE,
+        "--directory",
+        out,
+        "--touch",
+        "-Fc2",
+    ]
+    subprocess.run([*touch, "--configfile", out.with_suffix(".yaml")], check=True, capture_output=True)
+    finished, said = run(out, settings, "-n")
+    if "Nothing to be done" not in said:
+        sys.exit("The folder was not taken as finished.")
+    tell("on a finished folder", f"{finished:.1f} s", "30 s", finished <= 30)
+
+
+def main():
+    parts = {part.__name__: part for part in (sweep, growth, planning)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the amount of work")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - parts.keys():
+        parser.error(f"there is no part {unknown.pop()}")
+    for name in given.parts or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder, "results"), given.scale)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""What can be checked of the cluster profile without a cluster. The rest is in .ci/slurm."""
+
+import re
+
+import pytest
+
+from gridnudge.jobs.effort import START_MINUTES, minutes_for
+from gridnudge.jobs.launch import _is_whole_run
+from gridnudge.jobs.plan import Plan
+from gridnudge.study.study import load_study
+
+
+def test_the_profile_is_found_by_name_and_limits_every_job(project):
+    said = project.run("--", "--profile", "slurm", "-n")
+    jobs = re.findall(r"^rule (\w+):.*?resources: (.*?)$", said, re.MULTILINE | re.DOTALL)
+    assert {"read_loads", "run_iii", "run_ratchet", "draw_traces", "write_report"} <= dict(jobs).keys()
+    assert all("mem_mb=" in limits and "runtime=" in limits for _, limits in jobs)
+    assert "mem_mb=2000" in dict(jobs)["read_loads"]
+
+
+def test_a_time_limit_follows_the_work_and_doubles_on_retry():
+    def limit(seeds=100, iterations=10**6, points=10, attempt=1):
+        grid = {"sigma": [0.01 * (k + 1) for k in range(points)]}
+        sweeps = {"wide": {"scenario": "linear", "algorithm": "zoio", "grid": grid}}
+        study = {"seeds": seeds, "block_size": seeds, "defaults": {"iterations": iterations}}
+        plan = Plan(load_study({**study, "scenarios": [], "sweeps": sweeps}))
+        return minutes_for(plan.sweep("wide", "all", "0"), attempt)
+
+    usual = limit()
+    for larger in (limit(seeds=1000), limit(iterations=10**7), limit(points=100)):
+        assert larger - START_MINUTES == pytest.approx(10 * (usual - START_MINUTES), rel=0.02)
+    assert (limit(attempt=2), limit(attempt=3)) == (2 * usual, 4 * usual)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "whole"),
+    [
+        ("", True),
+        ("-c 2", True),
+        ("--profile slurm --default-resources slurm_account=a mem_mb=900 --slurm-qos low", True),
+        ("-c2 tables/runs.csv", False),
+        ("--profile slurm tables/runs.csv", False),
+        ("--profile=slurm -n", False),
+    ],
+)
+def test_the_summary_is_only_shown_when_every_result_is_current(arguments, whole):
+    assert _is_whole_run(arguments.split()) == whole
