@@ -18,6 +18,6 @@ test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: install
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(BIN)/ruff check . .ci/faults
+	$(BIN)/ruff format --check . .ci/faults
 	$(BIN)/mypy
