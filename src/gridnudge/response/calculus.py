@@ -6,31 +6,38 @@ from gridnudge.response.curves import (
     CONCAVE,
     CONVEX,
     Response,
-    all_quadratic,
     knot_reached,
+    one_polynomial,
     power,
     segment_slope,
 )
 
 
 @kernel
+def polynomial_slope(shape: int, exponent: int, threshold: float, offer: float) -> float:
+    """Past the threshold, a polynomial keeps the slope that it has there."""
+    paid = min(offer / threshold, 1.0)
+    return -exponent * power(1.0 - paid if shape == CONVEX else paid, exponent - 1) / threshold
+
+
+@kernel
 def slope(response: Response, customer: int, offer: float) -> float:
-    """The derivative of `remaining`. Polynomials keep their slope at the threshold beyond it."""
+    """The derivative of `remaining`."""
     shape, exponent = response.shape[customer], response.exponent[customer]
     if shape <= CONCAVE:
-        paid = min(offer / response.threshold[customer], 1.0)
-        base = 1.0 - paid if shape == CONVEX else paid
-        return -exponent * power(base, exponent - 1) / response.threshold[customer]
+        return polynomial_slope(shape, exponent, response.threshold[customer], offer)
     return segment_slope(response, customer, knot_reached(response, customer, offer))
 
 
 @kernel
 def multiply_by_slopes(response: Response, offer: Floats, values: Floats) -> None:
     """Multiply each customer's value by the derivative of their demand by their offer."""
-    if all_quadratic(response):
+    if one_polynomial(response):
+        shape, exponent = response.shape[0], response.exponent[0]
         for j in range(len(offer)):
-            threshold = response.threshold[j]
-            values[j] *= response.excess_mw[j] * (-2 * (1.0 - min(offer[j] / threshold, 1.0)) / threshold)
+            values[j] *= response.excess_mw[j] * polynomial_slope(
+                shape, exponent, response.threshold[j], offer[j]
+            )
         return
     for j in range(len(offer)):
         values[j] *= response.excess_mw[j] * slope(response, j, offer[j])

@@ -87,26 +87,31 @@ def pack(setpoint_mw: Floats, excess_mw: Floats, curves: Sequence[Curve]) -> Res
 
 @kernel
 def power(base: float, exponent: int) -> float:
+    """For exponents below 32, by squaring. It has no branches, so that loops over customers vectorise."""
     result = 1.0
-    while exponent > 0:
-        if exponent & 1:
-            result *= base
+    for bit in range(5):
+        result *= base if exponent >> bit & 1 else 1.0
         base *= base
-        exponent >>= 1
     return result
+
+
+@kernel
+def polynomial(shape: int, exponent: int, threshold: float, offer: float) -> float:
+    """`remaining`, for a CONVEX or CONCAVE curve."""
+    paid = min(offer / threshold, 1.0)
+    raised = power(1.0 - paid if shape == CONVEX else paid, exponent)
+    return raised if shape == CONVEX else 1.0 - raised
 
 
 @kernel
 def knot_reached(response: Response, customer: int, offer: float) -> int:
     """The last knot whose price is at most the offer."""
-    low, high = 0, response.knots[customer]
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if response.prices[customer, middle] <= offer:
-            low = middle
-        else:
-            high = middle
-    return low
+    knot, span = 0, response.knots[customer]
+    while span > 1:  # Bisection by arithmetic: random probes would defeat the branch predictor.
+        half = span >> 1
+        knot += half * (response.prices[customer, np.uint64(knot + half)] <= offer)
+        span -= half
+    return knot
 
 
 @kernel
@@ -123,10 +128,7 @@ def remaining(response: Response, customer: int, offer: float) -> float:
     """The share of a customer's excess that is left at this offer."""
     shape = response.shape[customer]
     if shape <= CONCAVE:
-        paid = min(offer / response.threshold[customer], 1.0)
-        if shape == CONVEX:
-            return power(1.0 - paid, response.exponent[customer])
-        return 1.0 - power(paid, response.exponent[customer])
+        return polynomial(shape, response.exponent[customer], response.threshold[customer], offer)
     knot = knot_reached(response, customer, offer)
     level = response.levels[customer, knot]
     if shape == TABLE:
@@ -135,21 +137,22 @@ def remaining(response: Response, customer: int, offer: float) -> float:
 
 
 @kernel
-def all_quadratic(response: Response) -> bool:
-    """The commonest case gets loops of its own, which have no branches and so are vectorised."""
-    others = 0
+def one_polynomial(response: Response) -> bool:
+    """Whether all customers share a shape and an exponent. That case gets vectorised loops of its own."""
+    shape, exponent, differences = response.shape[0], response.exponent[0], 0
     for j in range(len(response.shape)):
-        others |= (response.shape[j] ^ CONVEX) | (response.exponent[j] ^ 2)
-    return others == 0
+        differences |= (response.shape[j] ^ shape) | (response.exponent[j] ^ exponent)
+    return differences == 0 and shape <= CONCAVE
 
 
 @kernel
 def respond(response: Response, offer: Floats, demand_mw: Floats) -> None:
     """Write every customer's demand."""
-    if all_quadratic(response):
+    if one_polynomial(response):
+        shape, exponent = response.shape[0], response.exponent[0]
         for j in range(len(offer)):
-            unpaid = 1.0 - min(offer[j] / response.threshold[j], 1.0)
-            demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * (unpaid * unpaid)
+            left = polynomial(shape, exponent, response.threshold[j], offer[j])
+            demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * left
         return
     for j in range(len(offer)):
         demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * remaining(response, j, offer[j])
