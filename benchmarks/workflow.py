@@ -4,6 +4,7 @@ python benchmarks/workflow.py [sweep] [growth] [planning]      on a quiet machin
 """
 
 import argparse
+import os
 import re
 import subprocess
 import sys
@@ -53,7 +54,7 @@ def tell(words, value, target, met):
 
 def sweep(out, scale):
     """Start-up is all that remains when the same jobs have next to nothing to run."""
-    points = 5 * max(1, round(20 * scale))
+    points = 5 * max(1, round(10 * scale))
     full, empty = study(50, 100_000, points), study(50, 10, 5)
     print(f"A sweep of {50 * points:,} runs of 100,000 iterations, in blocks of 25 seeds")
     first, _ = run(out, empty, TABLE, "-c2")  # inputs, instances, baselines and compiled code
@@ -95,10 +96,18 @@ def growth(out, scale):
 def planning(out, scale):
     """A dry run of the paper's study in blocks of one seed, with its figures and report."""
     settings = {"seeds": max(1, round(80 * scale)), "block_size": 1}
-    empty, said = run(out, settings, "-n")
+
+    def dry_run(folder):
+        before = sum(os.times()[2:4])
+        seconds, said = run(out, settings, "-n")
+        words = f"{seconds:.1f} s, {sum(os.times()[2:4]) - before:.1f} s of CPU"
+        tell(f"on {folder} folder", words, "30 s", seconds <= 30)
+        return said
+
+    print("Planning")
+    said = dry_run("an empty")
     jobs = int(re.search(r"^total +(\d+)", said, re.MULTILINE)[1])
-    print(f"Planning {jobs:,} jobs")
-    tell("on an empty folder", f"{empty:.1f} s", "30 s", empty <= 30)
+    print(f"  {jobs:,} jobs", flush=True)
     # Planning reads dates and Snakemake's records, not results. So empty files, recorded as made, will do.
     for file in ", ".join(re.findall(r"^    output: (.*)", said, re.MULTILINE)).split(", "):
         (out / file).parent.mkdir(parents=True, exist_ok=True)
@@ -115,10 +124,8 @@ def planning(out, scale):
         "-Fc2",
     ]
     subprocess.run([*touch, "--configfile", out.with_suffix(".yaml")], check=True, capture_output=True)
-    finished, said = run(out, settings, "-n")
-    if "Nothing to be done" not in said:
+    if "Nothing to be done" not in dry_run("a finished"):
         sys.exit("The folder was not taken as finished.")
-    tell("on a finished folder", f"{finished:.1f} s", "30 s", finished <= 30)
 
 
 def main():

@@ -61,7 +61,6 @@ class Project:
         self.environment = {
             **{name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")},
             "PYTHONPATH": str(folder / "src"),
-            "GRIDNUDGE_CACHE": str(folder / "cache"),
             "GRIDNUDGE_DOWNLOADS": str(folder / "downloads"),
         }
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
