@@ -62,7 +62,8 @@ def main(loads):
             compiled_step(loads, case33, "paper", algorithm, 100_000),
         )
         print(
-            f"{algorithm}: NumPy {plain * 1e6:.1f} us, compiled {fast * 1e6:.3f} us a step: {plain / fast:.0f} times faster"
+            f"{algorithm}: NumPy {plain * 1e6:.1f} us, compiled {fast * 1e6:.3f} us a step: "
+            f"{plain / fast:.0f} times faster"
         )
     feeders = {buses: load_feeder(f"radial-{buses}") for buses in (33, 330, 3300)}
     for plant in ("linear", "ac"):
@@ -72,7 +73,8 @@ def main(loads):
                 f"{buses} buses {step * 1e6:.2f} us" for buses, step in zip(feeders, steps, strict=True)
             )
             print(
-                f"{algorithm} on {plant}: {times}; ratios {steps[1] / steps[0]:.1f} and {steps[2] / steps[1]:.1f}"
+                f"{algorithm} on {plant}: {times}; "
+                f"ratios {steps[1] / steps[0]:.1f} and {steps[2] / steps[1]:.1f}"
             )
 
 

@@ -41,7 +41,8 @@ def table(model, skip=()):
 def page():
     parts = [
         "# Settings\n",
-        "Written by `python docs/write_settings.py`. [config/README.md](../config/README.md) says how they combine.\n",
+        "Written by `python docs/write_settings.py`. "
+        "[config/README.md](../config/README.md) says how they combine.\n",
         "## A study\n\n" + table(Config),
         "## Loads\n\n" + table(LoadSettings),
         "## Scenarios\n\nUnder `defaults`, or under a scenario's name.\n\n" + table(Scenario) + ENTRY_ROWS,

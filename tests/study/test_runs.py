@@ -24,7 +24,8 @@ def constant(tmp_path, offer):
         "class Algorithm:\n"
         "    def __init__(self, briefing): self.briefing = briefing\n"
         f"    def ask(self): return [{offer}] * 32\n"
-        "    def tell(self, demand_mw, outputs): self.recommendation, self.seen = self.ask(), (demand_mw, outputs)\n"
+        "    def tell(self, demand_mw, outputs):\n"
+        "        self.recommendation, self.seen = self.ask(), (demand_mw, outputs)\n"
     )
     return str(path)
 

@@ -20,7 +20,7 @@ class Options(DualSettings):
     gradient: Literal["true", "linear", "estimated"] = "true"
     """Of the true curves, of their linear approximation, or of a line to a guessed threshold."""
     guess: Literal["min", "mean", "max"] | Annotated[float, Field(gt=0)] = "mean"
-    """The estimated gradient's threshold for all customers (t'): a number, or a statistic of the true ones."""
+    """The threshold that an estimated gradient assumes (t'): a number, or a statistic of the true ones."""
     guess_factor: float = Field(1.0, gt=0)
     """Multiplies the guess."""
     primal_step: float = Field(0.0005, gt=0)

@@ -51,7 +51,7 @@ _compiled = cache(Compiled)
 class Rule(Algorithm):
     """A subclass names its `update` kernel and packs its options for it in `tune`."""
 
-    update: ClassVar[Update]
+    update: ClassVar[Callable[..., None]]
 
     def __init__(self, briefing: Briefing, options: Any) -> None:
         super().__init__(briefing, options)

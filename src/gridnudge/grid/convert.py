@@ -52,7 +52,8 @@ def _refuse_what_is_not_modelled(net: pp.pandapowerNet) -> None:
         unknown = isinstance(table, pd.DataFrame) and "in_service" in table and name not in _MODELLED
         if unknown and not name.startswith("_") and len(active := _in_service(table)):
             raise GridnudgeError(
-                f"gridnudge does not model {_REFUSED.get(name, 'these elements')} ({name} {_listed(active.index)}). "
+                f"gridnudge does not model {_REFUSED.get(name, 'these elements')} "
+                f"({name} {_listed(active.index)}). "
                 "Take them out of service, or replace them with static generators or loads."
             )
     loads = _in_service(net.load)
@@ -192,7 +193,8 @@ def _reduce(original: pp.pandapowerNet, name: str) -> Feeder:
     notes = [f"Held fixed: {len(active)} {kind}" for kind in FIXED if len(active := _in_service(net[kind]))]
     if len(dark := net.bus.index.difference(list(node_of))):
         notes.append(
-            f"Left out, with no supply: buses {_listed(dark)} ({len(dark)}), and {len(loads) - len(supplied)} loads"
+            f"Left out, with no supply: buses {_listed(dark)} ({len(dark)}), "
+            f"and {len(loads) - len(supplied)} loads"
         )
     substations = [bus for bus, at in node_of.items() if at == len(free)]
     demand = nominal["p_mw"].to_numpy(float) + 1j * nominal["q_mvar"].to_numpy(float)

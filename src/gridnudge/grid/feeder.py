@@ -74,14 +74,15 @@ class Feeder:
         """What was understood of the network, for people."""
         try:
             voltages = self.voltages(self.demand_mw)
-            low, high = voltages.argmin(), voltages.argmax()
-            band = f"{voltages[low]:.4f} p.u. (bus {self.buses[low]}) to {voltages[high]:.4f} p.u. (bus {self.buses[high]})"
+            ends = voltages.argmin(), voltages.argmax()
+            band = " to ".join(f"{voltages[end]:.4f} p.u. (bus {self.buses[end]})" for end in ends)
         except CollapseError:
             band = "the power flow collapses; a study needs a lower load_scale"
         lines = [
             f"Substations at buses: {', '.join(map(str, self.substations))}",
             f"Monitored buses: {len(self.buses)}",
-            f"Customers: {len(self.customers)}, with {self.demand_mw.sum():.4g} MW and {self.demand_mvar.sum():.4g} Mvar",
+            f"Customers: {len(self.customers)}",
+            f"Nominal demand: {self.demand_mw.sum():.4g} MW and {self.demand_mvar.sum():.4g} Mvar",
             f"Voltages at that demand: {band}",
             *self.notes,
         ]

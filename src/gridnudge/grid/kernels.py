@@ -74,7 +74,7 @@ def run_forwards(program: Program) -> None:
 
 @kernel
 def power_flow(flow: PowerFlow, demand_mw: Floats, outputs: Floats) -> bool:
-    """Iterate V <- e + Z conj(S / V) to its fixed point. False, with a cold start next time, if it has none."""
+    """Iterate V <- e + Z conj(S / V) to its fixed point. If it has none: False, and a cold start next."""
     voltage, power, current = flow.voltage, flow.power, flow.solve.work
     for node in range(len(power)):
         power[node] = flow.fixed_power[node]

@@ -18,7 +18,8 @@ _COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 _BASE_KV = 9
 _HARMLESS = re.compile(r"[\s;,]+|function\b[^\n]*|(end|return)\b")
 _ASSIGNMENT = re.compile(
-    r"\w+\.(?P<field>[\w.]+)\s*=\s*(?P<value>\[[^\]]*\]|\{[^}]*\}|'[^'\n]*'|\"[^\"\n]*\"|[-+.\deE]+)(?=[ \t]*(;|\n|$))"
+    r"\w+\.(?P<field>[\w.]+)\s*=\s*"
+    r"(?P<value>\[[^\]]*\]|\{[^}]*\}|'[^'\n]*'|\"[^\"\n]*\"|[-+.\deE]+)(?=[ \t]*(;|\n|$))"
 )
 _CODE = (
     "gridnudge runs no code from a case, and the units may depend on it. "

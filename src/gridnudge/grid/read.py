@@ -23,7 +23,7 @@ _READERS = {".json": read_json, ".xlsx": read_excel, ".m": read_matpower, ".mat"
 
 def _builders() -> dict[str, Callable[[], pp.pandapowerNet]]:
     """pandapower's own networks that need no arguments, also under short names such as `cigre_mv`."""
-    builders = {}
+    builders: dict[str, Callable[[], pp.pandapowerNet]] = {}
     for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction):
         parameters = inspect.signature(function).parameters.values()
         if function.__module__.startswith("pandapower.networks") and all(

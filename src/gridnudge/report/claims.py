@@ -13,10 +13,11 @@ from gridnudge.report.tables import ranked
 FEWEST_SEEDS = 10
 UNSAFE_PU = 0.001
 RULE = (
-    "Each claim is one number a seed, and a limit. It holds if the whole 95% bootstrap interval of the median "
-    "is on the claim's side of the limit, and does not hold if the whole interval is on the other side. "
-    f"Otherwise, or with fewer than {FEWEST_SEEDS} seeds, it is inconclusive. A claim that holds is marked unsafe "
-    f"if the median run's worst violation is over {UNSAFE_PU} p.u. A run that diverged counts as the worst."
+    "Each claim is one number a seed, and a limit. It holds if the whole 95% bootstrap interval of the "
+    "median is on the claim's side of the limit, and does not hold if the whole interval is on the other "
+    f"side. Otherwise, or with fewer than {FEWEST_SEEDS} seeds, it is inconclusive. A claim that holds is "
+    f"marked unsafe if the median run's worst violation is over {UNSAFE_PU} p.u. A run that diverged counts "
+    "as the worst."
 )
 COLUMNS = [
     *("claim", "kind", "figure", "plant", "statement", "verdict", "measure", "paper_value", "limit", "side"),

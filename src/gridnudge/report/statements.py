@@ -97,61 +97,199 @@ _STEPS, _VARYING, _DATA = "steps-6", "quadratic-varying", "quadratic-data"
 _CONVEX = [f"convex-{exponent}" for exponent in (4, 6, 8, 10)]
 _CONCAVE = [f"concave-{exponent}" for exponent in (2, 4, 6, 8, 10)]
 
-# fmt: off
 STATEMENTS = [
-    _iterations("daio-speed", "daio", "DAIO converges within a few hundred iterations", "settling_iteration",
-                FEW_HUNDRED),
-    _iterations("foio-speed", "foio", "FOIO converges within 1,500 iterations", "settling_iteration", 1500, True),
-    _iterations("zoio-speed", "zoio", "ZOIO stays near the optimum within a few thousand iterations",
-                "near_iteration", FEW_THOUSAND),
-    _more("zoio-slower", "2", "ZOIO converges more slowly than FOIO", "near_iteration",
-          ("quadratic", "zoio"), ("quadratic", "foio")),
-    Statement("iii-speed", "2", "III is second only to DAIO in reaching safe voltages", "III's place among four",
-              [("quadratic", name) for name in ("iii", "daio", "foio", "zoio")], _place, 2, stated=True, subjects=1),
+    _iterations(
+        "daio-speed",
+        "daio",
+        "DAIO converges within a few hundred iterations",
+        "settling_iteration",
+        FEW_HUNDRED,
+    ),
+    _iterations(
+        "foio-speed", "foio", "FOIO converges within 1,500 iterations", "settling_iteration", 1500, True
+    ),
+    _iterations(
+        "zoio-speed",
+        "zoio",
+        "ZOIO stays near the optimum within a few thousand iterations",
+        "near_iteration",
+        FEW_THOUSAND,
+    ),
+    _more(
+        "zoio-slower",
+        "2",
+        "ZOIO converges more slowly than FOIO",
+        "near_iteration",
+        ("quadratic", "zoio"),
+        ("quadratic", "foio"),
+    ),
+    Statement(
+        "iii-speed",
+        "2",
+        "III is second only to DAIO in reaching safe voltages",
+        "III's place among four",
+        [("quadratic", name) for name in ("iii", "daio", "foio", "zoio")],
+        _place,
+        2,
+        stated=True,
+        subjects=1,
+    ),
     _costly("iii-cost", "2", "III's incentive is far from optimal", ("quadratic", "iii")),
-    _more("sigma-gap", "2", "Larger probes leave ZOIO further from a smooth optimum", "tracking_error",
-          ("quadratic", "zoio-wide"), ("quadratic", "zoio")),
-    _more("sigma-steps", "3", "On steps, ZOIO needs larger probes to come near the optimum", "tracking_error",
-          (_STEPS, "zoio-narrow"), (_STEPS, "zoio")),
-    _more("steps-slower", "3", "Steps take FOIO more iterations than quadratic responses", "near_iteration",
-          (_STEPS, "foio"), ("quadratic", "foio")),
-    _more("zoio-steps", "3", "Steps are harder for ZOIO than quadratic responses", "tracking_error",
-          (_STEPS, "zoio"), ("quadratic", "zoio")),
-    *(_near(f"foio-{name}", "3", f"FOIO is near-optimal on {what}", [(name, "foio")]) for name, what in (
-        ("steps-2", "steps with 2 devices"), (_STEPS, "steps with 6 devices"),
-        ("steps-12", "steps with 12 devices"), ("linear", "linear responses"))),
-    Statement("lp-useful", "3", "The LP is a useful stand-in for the optimum of steps", "% off the exact optimum",
-              [(_STEPS, "foio")], lambda of: np.abs(_lp_over_optimum(of)).max(axis=1), NEAR_OPTIMAL, subjects=0),
-    _over_lp("foio-min100", "6", "FOIO told min(t)/100 costs 22.1% more than the LP", (_STEPS, "foio-min100"), 22.1),
-    *(_near(f"foio-{guess}", "6", f"FOIO told {guess}(t) is near-optimal", [(_STEPS, f"foio-{guess}")])
-      for guess in ("min", "mean", "max")),
-    *(_tracks(f"{name}-tracks", figure, "devices come and go", (_VARYING, name))
-      for name, figure in (("foio", "4"), ("zoio", "4"), ("daio", "9"))),
-    _over_lp("foio-steps-varying", "5", "On changing steps, FOIO costs 2.65% more than the LP",
-             ("steps-varying", "foio"), 2.65),
-    _over_lp("zoio-steps-varying", "5", "On changing steps, ZOIO costs 19.1% more than the LP",
-             ("steps-varying", "zoio"), 19.1),
-    *(_more(f"{name}-steps-harder", "5", f"Changing steps are harder for {name.upper()} than changing quadratics",
-            "tracking_error", ("steps-varying", name), (_VARYING, name)) for name in ("foio", "zoio")),
-    _more("zoio-spikes", "5", "On changing steps, ZOIO's cost spikes higher than FOIO's", "peak_cost",
-          ("steps-varying", "zoio"), ("steps-varying", "foio")),
-    *(_near(f"{name}-convex", "7", f"{name.upper()} is near-optimal on convex polynomials",
-            [(scenario, name) for scenario in _CONVEX]) for name in ("foio", "zoio")),
-    _near("foio-concave", "8", "FOIO is near-optimal on concave polynomials, as on steps",
-          [(scenario, "foio") for scenario in _CONCAVE]),
-    Statement("lp-bound", "8", "The LP is a lower bound for concave polynomials", "% over the optimum, worst of 5",
-              [(scenario, "foio") for scenario in _CONCAVE], lambda of: _lp_over_optimum(of).max(axis=1), 0,
-              stated=True, subjects=0),
+    _more(
+        "sigma-gap",
+        "2",
+        "Larger probes leave ZOIO further from a smooth optimum",
+        "tracking_error",
+        ("quadratic", "zoio-wide"),
+        ("quadratic", "zoio"),
+    ),
+    _more(
+        "sigma-steps",
+        "3",
+        "On steps, ZOIO needs larger probes to come near the optimum",
+        "tracking_error",
+        (_STEPS, "zoio-narrow"),
+        (_STEPS, "zoio"),
+    ),
+    _more(
+        "steps-slower",
+        "3",
+        "Steps take FOIO more iterations than quadratic responses",
+        "near_iteration",
+        (_STEPS, "foio"),
+        ("quadratic", "foio"),
+    ),
+    _more(
+        "zoio-steps",
+        "3",
+        "Steps are harder for ZOIO than quadratic responses",
+        "tracking_error",
+        (_STEPS, "zoio"),
+        ("quadratic", "zoio"),
+    ),
+    *(
+        _near(f"foio-{name}", "3", f"FOIO is near-optimal on {what}", [(name, "foio")])
+        for name, what in (
+            ("steps-2", "steps with 2 devices"),
+            (_STEPS, "steps with 6 devices"),
+            ("steps-12", "steps with 12 devices"),
+            ("linear", "linear responses"),
+        )
+    ),
+    Statement(
+        "lp-useful",
+        "3",
+        "The LP is a useful stand-in for the optimum of steps",
+        "% off the exact optimum",
+        [(_STEPS, "foio")],
+        lambda of: np.abs(_lp_over_optimum(of)).max(axis=1),
+        NEAR_OPTIMAL,
+        subjects=0,
+    ),
+    _over_lp(
+        "foio-min100", "6", "FOIO told min(t)/100 costs 22.1% more than the LP", (_STEPS, "foio-min100"), 22.1
+    ),
+    *(
+        _near(f"foio-{guess}", "6", f"FOIO told {guess}(t) is near-optimal", [(_STEPS, f"foio-{guess}")])
+        for guess in ("min", "mean", "max")
+    ),
+    *(
+        _tracks(f"{name}-tracks", figure, "devices come and go", (_VARYING, name))
+        for name, figure in (("foio", "4"), ("zoio", "4"), ("daio", "9"))
+    ),
+    _over_lp(
+        "foio-steps-varying",
+        "5",
+        "On changing steps, FOIO costs 2.65% more than the LP",
+        ("steps-varying", "foio"),
+        2.65,
+    ),
+    _over_lp(
+        "zoio-steps-varying",
+        "5",
+        "On changing steps, ZOIO costs 19.1% more than the LP",
+        ("steps-varying", "zoio"),
+        19.1,
+    ),
+    *(
+        _more(
+            f"{name}-steps-harder",
+            "5",
+            f"Changing steps are harder for {name.upper()} than changing quadratics",
+            "tracking_error",
+            ("steps-varying", name),
+            (_VARYING, name),
+        )
+        for name in ("foio", "zoio")
+    ),
+    _more(
+        "zoio-spikes",
+        "5",
+        "On changing steps, ZOIO's cost spikes higher than FOIO's",
+        "peak_cost",
+        ("steps-varying", "zoio"),
+        ("steps-varying", "foio"),
+    ),
+    *(
+        _near(
+            f"{name}-convex",
+            "7",
+            f"{name.upper()} is near-optimal on convex polynomials",
+            [(scenario, name) for scenario in _CONVEX],
+        )
+        for name in ("foio", "zoio")
+    ),
+    _near(
+        "foio-concave",
+        "8",
+        "FOIO is near-optimal on concave polynomials, as on steps",
+        [(scenario, "foio") for scenario in _CONCAVE],
+    ),
+    Statement(
+        "lp-bound",
+        "8",
+        "The LP is a lower bound for concave polynomials",
+        "% over the optimum, worst of 5",
+        [(scenario, "foio") for scenario in _CONCAVE],
+        lambda of: _lp_over_optimum(of).max(axis=1),
+        0,
+        stated=True,
+        subjects=0,
+    ),
     _costly("iii-varying-cost", "9", "III is costly when devices come and go", (_VARYING, "iii")),
-    Statement("iii-varying-safe", "9", "III keeps voltages above the limit when devices come and go",
-              "% of iterations unsafe", [(_VARYING, "iii")], _worst("violation_share", 100), 5),
-    *(_tracks(f"{name}-data", "10", "base load follows the data", (_DATA, name)) for name in ("daio", "foio", "zoio")),
-    _more("data-harder", "10", "Base load from data is harder for FOIO to track than devices", "tracking_error",
-          (_DATA, "foio"), (_VARYING, "foio")),
-    *(_more(f"{name}-data-spikes", "10", f"With base load from data, {name.upper()}'s cost spikes higher than DAIO's",
-            "peak_cost", (_DATA, name), (_DATA, "daio")) for name in ("foio", "zoio")),
+    Statement(
+        "iii-varying-safe",
+        "9",
+        "III keeps voltages above the limit when devices come and go",
+        "% of iterations unsafe",
+        [(_VARYING, "iii")],
+        _worst("violation_share", 100),
+        5,
+    ),
+    *(
+        _tracks(f"{name}-data", "10", "base load follows the data", (_DATA, name))
+        for name in ("daio", "foio", "zoio")
+    ),
+    _more(
+        "data-harder",
+        "10",
+        "Base load from data is harder for FOIO to track than devices",
+        "tracking_error",
+        (_DATA, "foio"),
+        (_VARYING, "foio"),
+    ),
+    *(
+        _more(
+            f"{name}-data-spikes",
+            "10",
+            f"With base load from data, {name.upper()}'s cost spikes higher than DAIO's",
+            "peak_cost",
+            (_DATA, name),
+            (_DATA, "daio"),
+        )
+        for name in ("foio", "zoio")
+    ),
 ]
-# fmt: on
 
 # Each theorem says that an error falls at least fourfold, or to nothing, under some change. We ask for half.
 THEOREM_LIMIT = 0.5

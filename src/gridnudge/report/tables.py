@@ -47,7 +47,7 @@ def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any
     same = {**labels, "loads": loads["label"], "synthetic": loads["synthetic"]}
     columns = {name: pa.repeat(value, len(block)) for name, value in same.items()}
     columns |= {name: block[name] for name in block.column_names} | ratios
-    first = [
+    first: list[str] = [
         name for name in ("sweep", "point", "scenario", "algorithm", "seed", "status") if name in columns
     ]
     first += [

@@ -39,7 +39,8 @@ def check_name(name: str, where: str) -> None:
     """Names become folders and command arguments, on file systems that may ignore case."""
     if not re.fullmatch(r"[a-z0-9][a-z0-9_.-]{0,59}", name):
         raise GridnudgeError(
-            f"{where}: {name[:70]!r} cannot be a name. Use up to 60 lower-case letters, digits, '-', '_' and '.'."
+            f"{where}: {name[:70]!r} cannot be a name. "
+            "Use up to 60 lower-case letters, digits, '-', '_' and '.'."
         )
 
 
@@ -103,7 +104,8 @@ class Resolver:
         if ("like" in own or not own) and str(like) not in self._paper_scenarios:
             advice = suggest(str(like), self._paper_scenarios)
             raise GridnudgeError(f"{where}: '{like}' is not one of the paper's scenarios. {advice}")
-        values, local = {}, {}
+        values: dict[str, Any] = {}
+        local: dict[str, Any] = {}
         layers = self._paper_defaults, self._paper_scenarios.get(like, {}), self.config.defaults, own
         for layer, place in zip(layers, (where, where, "defaults", where), strict=True):
             for key in sorted(layer.keys() - {*Scenario.model_fields, *ENTRY_KEYS}):

@@ -68,7 +68,7 @@ class Checks:
     def _follow(
         self, base: str, options: dict[str, Any], stages: list[Stage], noise_pu: float = 0.0
     ) -> Outcome:
-        scenario = Scenario(**dict(self._grid.population) | {"noise_pu": noise_pu})
+        scenario = Scenario.model_validate({**dict(self._grid.population), "noise_pu": noise_pu})
         now, limits = stages[0][0], self._grid.limits
         trial = Trial(scenario, self._grid, choose(base, base, options, base), now, *self._seeds)
         errors, depths = [], []
