@@ -34,11 +34,11 @@ scenarios:
 
   steps-2: # figure 3
     response: {family: steps, devices: 2}
-    iterations: 100000
+    iterations: 50000
     algorithms: {iii: {}, foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
   steps-6: # figures 1, 3 and 6
     response: {family: steps, devices: 6}
-    iterations: 100000
+    iterations: 50000
     also_on: [ac]
     algorithms:
       iii:
@@ -52,11 +52,11 @@ scenarios:
       zoio-narrow: {sigma: 0.005}
   steps-12:
     response: {family: steps, devices: 12}
-    iterations: 100000
+    iterations: 50000
     algorithms: {iii: {}, foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
   linear:
     response: linear
-    iterations: 100000
+    iterations: 50000
     algorithms: {iii: {}, foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
 
   convex-4: # figure 7
@@ -78,23 +78,23 @@ scenarios:
 
   concave-2: # figure 8
     response: {family: concave, exponent: 2}
-    iterations: 100000
+    iterations: 50000
     algorithms: {foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
   concave-4:
     response: {family: concave, exponent: 4}
-    iterations: 100000
+    iterations: 50000
     algorithms: {foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
   concave-6:
     response: {family: concave, exponent: 6}
-    iterations: 100000
+    iterations: 50000
     algorithms: {foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
   concave-8:
     response: {family: concave, exponent: 8}
-    iterations: 100000
+    iterations: 50000
     algorithms: {foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
   concave-10:
     response: {family: concave, exponent: 10}
-    iterations: 100000
+    iterations: 50000
     algorithms: {foio: {gradient: linear}, zoio: {sigma: 0.1}, brio: {}}
 
   quadratic-varying: # figures 4 and 9

@@ -1,0 +1,11 @@
+# BRIO (ours) beside the paper's algorithms when devices come and go. Give it real data with --loads.
+seeds: 20
+block_size: 10
+scenarios:
+  steps-varying:
+    algorithms:
+      foio:
+      zoio:
+      brio: {tracking: true}
+      foio-margin: {margin_pu: 0.002}
+      zoio-margin: {margin_pu: 0.002}
