@@ -97,17 +97,17 @@ def planning(out, scale):
     """A dry run of the paper's study in blocks of one seed, with its figures and report."""
     settings = {"seeds": max(1, round(80 * scale)), "block_size": 1}
 
-    def dry_run(folder):
+    def dry_run(folder, *options):
         before = sum(os.times()[2:4])
-        seconds, said = run(out, settings, "-n")
+        seconds, said = run(out, settings, "-n", *options)
         words = f"{seconds:.1f} s, {sum(os.times()[2:4]) - before:.1f} s of CPU"
         tell(f"on {folder} folder", words, "30 s", seconds <= 30)
         return said
 
-    print("Planning")
-    said = dry_run("an empty")
+    listing, said = run(out, settings, "-n")
     jobs = int(re.search(r"^total +(\d+)", said, re.MULTILINE)[1])
-    print(f"  {jobs:,} jobs", flush=True)
+    print(f"Planning {jobs:,} jobs (a dry run that also describes each of them takes {listing:.1f} s)")
+    dry_run("an empty", "--quiet")  # all that a real run does before its first job
     # Planning reads dates and Snakemake's records, not results. So empty files, recorded as made, will do.
     for file in ", ".join(re.findall(r"^    output: (.*)", said, re.MULTILINE)).split(", "):
         (out / file).parent.mkdir(parents=True, exist_ok=True)
