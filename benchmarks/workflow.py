@@ -112,18 +112,9 @@ def planning(out, scale):
     for file in ", ".join(re.findall(r"^    output: (.*)", said, re.MULTILINE)).split(", "):
         (out / file).parent.mkdir(parents=True, exist_ok=True)
         (out / file).touch()
-    touch = [
-        sys.executable,
-        "-c",
-        QUICK_TOUCH,
-        "--snakefile",
-        SNAKEFILE,
-        "--directory",
-        out,
-        "--touch",
-        "-Fc2",
-    ]
-    subprocess.run([*touch, "--configfile", out.with_suffix(".yaml")], check=True, capture_output=True)
+    touch = [sys.executable, "-c", QUICK_TOUCH, "--touch", "--forceall", "--cores", str(jobs)]
+    touch += ["--snakefile", SNAKEFILE, "--directory", out, "--configfile", out.with_suffix(".yaml")]
+    subprocess.run(touch, check=True, capture_output=True)
     if "Nothing to be done" not in dry_run("a finished"):
         sys.exit("The folder was not taken as finished.")
 

@@ -16,6 +16,7 @@ from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.grid.names import is_feeder_file
 from gridnudge.jobs.spec import Job, file_hash, fingerprint, job
 from gridnudge.loads.files import source_files
+from gridnudge.report.words import counted
 from gridnudge.response import family
 from gridnudge.study.config import Setup
 from gridnudge.study.overlay import NAMED_LOADS
@@ -76,8 +77,9 @@ class Plan:
             + bool(study.theorem_setup)
         )
         size = (
-            f"Study: {study.runs:,} runs ({study.config.seeds:,} seeds) in {per_block * len(study.blocks):,} "
-            "simulation jobs, besides those for inputs, tables and figures."
+            f"Study: {counted(study.runs, 'run')} ({counted(study.config.seeds, 'seed')}) in "
+            f"{per_block * len(study.blocks):,} simulation jobs, "
+            "besides those for inputs, tables and figures."
         )
         return "\n".join([size, *study.notes])
 
