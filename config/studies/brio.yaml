@@ -1,0 +1,78 @@
+# BRIO (ours, not the paper's): every family, a fair comparison, and where it fails.
+# Give it real data with --loads.
+seeds: 100
+block_size: 100
+theorems: false
+defaults:
+  also_on: []
+  iterations: 20000
+  cross_checked_seeds: 2
+
+# The rivals as published, and at their best points in sweep.yaml, which uses other instances.
+scenarios:
+  quadratic:
+    algorithms:
+      brio:
+      brio-safe: {safe: true}
+      iii:
+      daio:
+      foio:
+      zoio:
+      foio-best: {primal_step: 0.002, dual_step: 10000}
+      zoio-best: {decay: 0.01, dual_step: 100, margin_pu: 0.0005}
+  steps-6:
+    iterations: 50000
+    algorithms:
+      brio:
+      brio-safe: {safe: true}
+      iii:
+      foio:
+      zoio:
+      foio-best: {dual_step: 10, dual_growth: 0, margin_pu: 0.001}
+      zoio-best: {sigma: 0.03, decay: 0, margin_pu: 0.001}
+
+  # One assumption broken at a time, on steps with 6 devices.
+  noise-1kw: {like: steps-6, noise_mw: 0.001, algorithms: {brio: {noise_mw: 0.001}, brio-untold: {noise_mw: 0}}}
+  noise-5kw: {like: steps-6, noise_mw: 0.005, algorithms: {brio: {noise_mw: 0.005}}}
+  not-monotone: {response: rebound, algorithms: [brio]}
+  influence: {like: steps-6, envy: 0.2, algorithms: [brio]}
+  wrong-model: {like: steps-6, plant: ac, model: paper, algorithms: [brio]}
+  refusers:
+    response: [steps, refuser]
+    algorithms: {brio: {max_offer: 10}}
+
+sweeps:
+  families:
+    scenario: steps-6
+    algorithm: brio
+    grid:
+      plant: [paper, ac]
+      iterations: [1000]
+      response:
+        - linear
+        - {family: convex, exponent: 2}
+        - {family: convex, exponent: 4}
+        - {family: convex, exponent: 10}
+        - {family: concave, exponent: 2}
+        - {family: concave, exponent: 4}
+        - {family: concave, exponent: 10}
+        - {family: steps, devices: 2}
+        - {family: steps, devices: 6}
+        - {family: steps, devices: 12}
+        - [linear, convex, concave, steps]
+  safe-mode:
+    scenario: steps-6
+    algorithm: brio
+    grid:
+      safe: [true]
+      plant: [ac]
+      iterations: [1000]
+      response:
+        - {family: concave, exponent: 4}
+        - {family: steps, devices: 6}
+        - [linear, convex, concave, steps]
+  price-scale: # the same as prices a thousand times higher or lower than its first offer
+    scenario: steps-6
+    algorithm: brio
+    grid:
+      first_offer: [0.001, 1000]
