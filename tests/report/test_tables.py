@@ -22,7 +22,13 @@ def runs(algorithm="foio", scenario="quadratic", seeds=11, **columns):
         "plant": "paper",
         "status": "ok",
     }
-    fixed |= {"certified": None, "loads": "Synthetic loads", "synthetic": True, "as_published": True}
+    fixed |= {
+        "certified": None,
+        "optimum_proven": True,
+        "loads": "Synthetic loads",
+        "synthetic": True,
+        "as_published": True,
+    }
     numbers = dict.fromkeys([*SUMMARISED, "optimum", "lp_estimate", "near_iteration", "peak_cost"], 1.0)
     return pd.DataFrame({**fixed, "seed": range(seeds), **numbers, "worst_violation_pu": 0.0, **columns})
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from gridnudge.jobs.spec import Job
 
-# CPU seconds on case33bw, rounded up from the logs of the paper's study: see docs/cluster.md.
+# CPU seconds on case33bw, rounded up from the logs of the shipped studies. PYTHON_SECONDS is a guess.
 INSTANCE_SECONDS = 0.01  # each seed and minute
 BASELINE_SECONDS = 0.02  # each seed and minute
 FIRST_BASELINE_SECONDS = 1.0  # each seed: its first minute is solved cold, and twice
-THEOREM_SECONDS = 2.0  # each seed
+THEOREM_SECONDS = 4.0  # each seed
 RUN_SECONDS = 0.005  # each run and minute, besides its iterations
 COMPILED_SECONDS = 3e-6  # each iteration
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm

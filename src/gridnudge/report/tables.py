@@ -74,6 +74,7 @@ def summarise(runs: pd.DataFrame) -> dict[str, Any]:
     row |= {status: int((runs["status"] == status).sum()) for status in (*FAILURES, "infeasible")}
     row["never_safe"] = int(np.isinf(ranked(runs, "first_safe_iteration")).sum())
     row["never_settled"] = int(np.isinf(ranked(runs, "settling_iteration")).sum())
+    row["local_optima"] = int(runs["optimum_proven"].eq(False).sum())
     row["certified"] = int(runs["certified"].eq(True).sum())
     for metric in SUMMARISED:
         row[metric], row[f"{metric}_low"], row[f"{metric}_high"] = estimate(ranked(runs, metric))

@@ -42,7 +42,18 @@ class Finding(NamedTuple):
 
 def findings(results: Results) -> list[Finding]:
     """In the order in which a reader should meet them."""
-    finders = _verdicts, _failures, _numbers, _algorithms, _variants, _brio, _plants, _theorems, _sweeps
+    finders = (
+        _verdicts,
+        _failures,
+        _local_optima,
+        _numbers,
+        _algorithms,
+        _variants,
+        _brio,
+        _plants,
+        _theorems,
+        _sweeps,
+    )
     found = [finding for finder in finders for finding in finder(results)]
     return [finding._replace(points=_few(finding.points)) for finding in found]
 
@@ -126,6 +137,15 @@ def _failures(results: Results) -> Iterator[Finding]:
     ]:
         lead = "In some instances no offer is safe. They have no optimum, and are left out of ratios to it."
         yield Finding("tradeoff", lead, hopeless)
+
+
+def _local_optima(results: Results) -> Iterator[Finding]:
+    if names := [name for name, rows in results.by_scenario() if rows[0]["local_optima"]]:
+        lead = (
+            f"In {listed(names)} the optimum is safe but may be only local: under AC power flow, an upper "
+            "voltage limit or an export limit makes the problem non-convex."
+        )
+        yield Finding("tradeoff", lead, [])
 
 
 def _across(rows: list[Row]) -> str:
