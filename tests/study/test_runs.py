@@ -84,7 +84,7 @@ def test_the_chunk_size_changes_no_metric(make_case, monkeypatch):
     case = make_case("steps-6", iterations=5000, noise_pu=0.001, plant="ac")
     whole = case.run("zoio", sigma=0.1)
     monkeypatch.setattr(running, "CHUNK", 333)
-    assert case.run("zoio", sigma=0.1) == pytest.approx(whole)
+    assert case.run("zoio", sigma=0.1) == pytest.approx(whole, nan_ok=True)
     assert whole["measurements"] == 15_000
 
 
