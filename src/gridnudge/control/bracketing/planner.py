@@ -31,8 +31,9 @@ class Hope(NamedTuple):
 class Planner:
     """Plans on one grid model. Call `aim` whenever the brackets or the limits have changed."""
 
-    def __init__(self, model: GridModel, limits: Limits, gap: float) -> None:
+    def __init__(self, model: GridModel, limits: Limits, gap: float, clearance_pu: float = 0.0) -> None:
         self.model, self.limits, self.side = model, limits, BOTH
+        self._clearance_pu = clearance_pu
         self._gap = gap
         self._cuts: dict[str, Cuts] = {}
         slopes = model.tangent(model.setpoint_mw, np.arange(len(limits.scale)))
@@ -67,7 +68,9 @@ class Planner:
             demand, limits = (low + high) / 2, self._inset((high - low).max(axis=1) / 2)
         else:
             demand = points.high_mw if self.side == HEAVY else points.low_mw
-        choice = self._solve("sure", self.side, limits, points.start, demand, usable)
+        choice = self._solve(
+            "sure", self.side, limits.tightened(self._clearance_pu), points.start, demand, usable
+        )
         if choice is None or (
             self.side == BOTH and self.worst_breach(points.pick(choice.picks)) > TOLERANCE_PU
         ):

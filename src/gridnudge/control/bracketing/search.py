@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 EXPLORING, CONFIRMING, HOLDING = "exploring", "confirming", "holding"
 
 _SOLVER_SHARE = 0.2  # Of the gap, what each of the two solves may use up.
+_FLOW_ERROR_PU = 1e-8  # Two power flows differ by less, which can tip an offer that is right at a limit.
 _MOST_TRIALS = 10  # Of offers that ought to be safe, before falling back on one that was.
 _FREE_TRIALS = 2  # Failures that a corrected model or a corrected point is expected to mend.
 _BEFORE_REPEATS = 20  # Offers that go to bisection before any go to noise.
@@ -161,7 +162,8 @@ class Search:
         self.planner.restore(state["cuts"])
 
     def _planner(self, briefing: Briefing) -> Planner:
-        return Planner(briefing.model, briefing.limits, _SOLVER_SHARE * self.options.target_gap)
+        clearance_pu = _FLOW_ERROR_PU if self.options.safe and briefing.model.kind == "ac" else 0.0
+        return Planner(briefing.model, briefing.limits, _SOLVER_SHARE * self.options.target_gap, clearance_pu)
 
     def _advance(self, reading: Reading) -> None:
         progress, evidence, options = self.progress, self.evidence, self.options
