@@ -8,7 +8,7 @@ defaults:
   iterations: 20000
   cross_checked_seeds: 2
 
-# The rivals as published, and at their best points in sweep.yaml, which uses other instances.
+# The rivals as published, and at settings chosen from sweep.yaml, which uses other instances.
 scenarios:
   quadratic:
     algorithms:

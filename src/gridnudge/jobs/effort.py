@@ -11,11 +11,11 @@ from gridnudge.jobs.spec import Job
 INSTANCE_SECONDS = 0.01  # each seed and minute
 BASELINE_SECONDS = 0.02  # each seed and minute
 FIRST_BASELINE_SECONDS = 1.0  # each seed: its first minute is solved cold, and twice
-THEOREM_SECONDS = 4.0  # each seed
+THEOREM_SECONDS = 5.0  # each seed
 RUN_SECONDS = 0.005  # each run and minute, besides its iterations
 COMPILED_SECONDS = 3e-6  # each iteration
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
-BRIO_SECONDS = 3.0  # each run and minute
+BRIO_SECONDS = 0.5  # each run and minute
 CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
 
 MARGIN = 4  # for slower nodes and harder instances
