@@ -1,11 +1,11 @@
-# A first look in under a minute. Three seeds are too few for any verdict.
+# A first look. Three seeds are too few for any verdict.
 seeds: 3
 theorems: false
 defaults:
   also_on: []
 scenarios:
   quadratic:
-    algorithms: [iii, daio, foio, zoio]
+    algorithms: [foio, zoio] # each further one of the paper's four adds ten seconds of compiling, once
   steps-6:
     iterations: 20000
     algorithms: [foio, zoio, brio]
