@@ -1,6 +1,7 @@
 """Time a step of the compiled loop: against plain NumPy, and as the feeder grows. Loads are synthetic.
 
-Compiled times are of whole runs as a sweep makes them, set-up and metrics included.
+Compiled times are of whole runs as a sweep makes them, set-up and metrics included. What is compared takes
+turns, and a ratio is the median over the rounds, so that a machine of changing speed favours neither side.
 """
 
 import os
@@ -24,61 +25,73 @@ from gridnudge.study.instance import Grid
 from gridnudge.study.run import Baselines, run
 from gridnudge.study.study import load_study
 
-SEEDS = range(3)
-PAPER = load_study({}).setups["quadratic"]
+PAPER = load_study({}).setups
 ANY_OPTIMUM = Baselines(*np.ones((3, 1)))  # the metrics cost the same whatever it is
 
 
-def best_seconds(work):
-    times = []
-    for _ in range(3):
+def take_turns(rounds):
+    """Microseconds a step, as rounds x works. Each round is a list of (function, steps that it makes)."""
+
+    def timed(work, steps):
         start = time.process_time()
         work()
-        times.append(time.process_time() - start)
-    return min(times)
+        return (time.process_time() - start) / steps * 1e6
+
+    for work, _ in rounds[0]:
+        work()  # compile
+    return np.array([[timed(*work) for work in works] for works in rounds])
 
 
-def compiled_step(loads, feeder, plant, algorithm, iterations):
-    scenario = PAPER.scenario.model_copy(update={"plant": plant, "iterations": iterations})
-    grid, contender = Grid(feeder, scenario), PAPER.contenders[algorithm]
-    instances = [make_instance(scenario, feeder, loads, 0, seed) for seed in SEEDS]
-    runs = [partial(run, scenario, grid, contender, instance, ANY_OPTIMUM, 0) for instance in instances]
-    return np.mean([best_seconds(one) for one in runs]) / iterations
+def compiled(loads, feeder, name, algorithm, seed, **settings):
+    scenario = PAPER[name].scenario.model_copy(update=settings)
+    instance, contender = make_instance(scenario, feeder, loads, 0, seed), PAPER[name].contenders[algorithm]
+    return partial(
+        run, scenario, Grid(feeder, scenario), contender, instance, ANY_OPTIMUM, 0
+    ), scenario.length
 
 
-def numpy_step(loads, feeder, algorithm, iterations=10_000):
-    response = make_instance(PAPER.scenario, feeder, loads, 0, 0).responses[0]
-    case = numpy_loops.Quadratic(response, Grid(feeder, PAPER.scenario).model(response.setpoint_mw))
-    rng = np.random.default_rng(0)
+def plain(loads, feeder, name, algorithm, seed, iterations=2000):
+    scenario = PAPER[name].scenario
+    response = make_instance(scenario, feeder, loads, 0, seed).responses[0]
+    kind = numpy_loops.Quadratic if name == "quadratic" else numpy_loops.Steps
+    case = kind(response, Grid(feeder, scenario).model(response.setpoint_mw))
+    rng = np.random.default_rng(seed)
     extra = [lambda _: rng.uniform(-1, 1, len(case.t))] if algorithm == "zoio" else []
-    return best_seconds(partial(getattr(numpy_loops, algorithm), case, iterations, *extra)) / iterations
+    return partial(getattr(numpy_loops, algorithm), case, iterations, *extra), iterations
 
 
-def main(loads):
-    case33 = load_feeder("case33bw")
-    for algorithm in ("foio", "zoio"):
-        plain, fast = (
-            numpy_step(loads, case33, algorithm),
-            compiled_step(loads, case33, "paper", algorithm, 100_000),
-        )
-        print(
-            f"{algorithm}: NumPy {plain * 1e6:.1f} us, compiled {fast * 1e6:.3f} us a step: "
-            f"{plain / fast:.0f} times faster"
-        )
+def against_numpy(loads):
+    feeder = load_feeder("case33bw")
+    for name in ("quadratic", "steps-6"):
+        for algorithm in ("foio", "zoio"):
+            cases = [(loads, feeder, name, algorithm, seed) for seed in range(30)]
+            slow, fast = take_turns([[plain(*one), compiled(*one, iterations=100_000)] for one in cases]).T
+            print(
+                f"{algorithm} on {name}: NumPy {np.median(slow):.1f} us, "
+                f"compiled {np.median(fast):.2f} us a step: {np.median(slow / fast):.0f} times faster (target 100)"
+            )
+
+
+def as_the_feeder_grows(loads):
     feeders = {buses: load_feeder(f"radial-{buses}") for buses in (33, 330, 3300)}
     for plant in ("linear", "ac"):
         for algorithm in ("foio", "zoio"):
-            steps = [compiled_step(loads, feeder, plant, algorithm, 10_000) for feeder in feeders.values()]
-            times = ", ".join(
-                f"{buses} buses {step * 1e6:.2f} us" for buses, step in zip(feeders, steps, strict=True)
+            work = partial(
+                compiled, loads, name="quadratic", algorithm=algorithm, plant=plant, iterations=10_000
             )
+            steps = take_turns(
+                [[work(feeder=one, seed=seed) for one in feeders.values()] for seed in range(7)]
+            )
+            times = ", ".join(f"{step:.2f}" for step in np.median(steps, axis=0))
+            first, second = np.median(steps[:, 1:] / steps[:, :-1], axis=0)
             print(
-                f"{algorithm} on {plant}: {times}; "
-                f"ratios {steps[1] / steps[0]:.1f} and {steps[2] / steps[1]:.1f}"
+                f"{algorithm} on {plant}: {times} us a step on {list(feeders)} buses; "
+                f"ratios {first:.1f} and {second:.1f} (target 15)"
             )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         write_loads(read_loads(LoadSettings()), Path(folder, "loads.parquet"))
-        main(StoredLoads(Path(folder, "loads.parquet")))
+        against_numpy(stored := StoredLoads(Path(folder, "loads.parquet")))
+        as_the_feeder_grows(stored)

@@ -7,19 +7,42 @@ the cost and the lowest voltage of every iterate, and the next incentive.
 import numpy as np
 
 
-class Quadratic:
-    """Quadratic responses behind the model v = v* - R (u - u*)."""
+class Case:
+    """Customers behind the model v = v* - R (u - u*)."""
 
     def __init__(self, response, model):
         buses = np.arange(len(model.feeder.buses))
-        self.setpoint, self.t = response.setpoint_mw, response.threshold
-        self.b = response.excess_mw / self.t**2
+        self.setpoint, self.t, self.delta = response.setpoint_mw, response.threshold, response.excess_mw
         self.R = -model.tangent(self.setpoint, buses)
         self.v_star = model.outputs(self.setpoint)[buses]
 
     def voltages(self, i):
-        u = self.setpoint + self.b * np.minimum(i - self.t, 0) ** 2
-        return self.v_star - self.R @ (u - self.setpoint)
+        return self.v_star - self.R @ (self.demand(i) - self.setpoint)
+
+
+class Quadratic(Case):
+    def __init__(self, response, model):
+        super().__init__(response, model)
+        self.b = self.delta / self.t**2
+
+    def demand(self, i):
+        return self.setpoint + self.b * np.minimum(i - self.t, 0) ** 2
+
+    def slope(self, i):
+        return 2 * self.b * (i - self.t)
+
+
+class Steps(Case):
+    def __init__(self, response, model):
+        super().__init__(response, model)
+        self.prices, self.sizes = response.prices[:, 1:], -np.diff(response.levels) * self.delta[:, None]
+        self.linear_slope = -self.delta / self.t
+
+    def demand(self, i):
+        return self.setpoint + (self.sizes * (i[:, None] < self.prices)).sum(axis=1)
+
+    def slope(self, i):
+        return self.linear_slope
 
 
 def foio(case, iterations, v_min=0.9, step=0.0005):
@@ -31,7 +54,7 @@ def foio(case, iterations, v_min=0.9, step=0.0005):
         lam = np.maximum(0, lam + dual_step * (v_min - v))
         if lowest[k] < v_min:
             dual_step += 0.1
-        gradient = 1 + 2 * case.b * (i - case.t) * (case.R.T @ lam)
+        gradient = 1 + case.slope(i) * (case.R.T @ lam)
         i = np.minimum(np.maximum(i - step * gradient, 0), case.t)
     return cost, lowest, i
 

@@ -56,7 +56,7 @@ class Compiled:
         return self._machine_code(*arguments)
 
     def _compile(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
-        dispatcher: Any = numba.njit(**_OPTIONS)(self._function)  # type: ignore[call-overload]
+        dispatcher: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(self._function)  # type: ignore[call-overload]
         toolchain = f"{numba.__version__}-{sys.implementation.cache_tag}-{get_host_cpu_name()}"
         folder = _cache_folder(f"{self._function.__name__}-{source_hash(*self._modules)}-{toolchain}")
         if folder is None:

@@ -18,16 +18,21 @@ def splitmix(seed, counter):
 
 
 @pytest.mark.parametrize("algorithm", ["foio", "zoio"])
-def test_the_compiled_loop_gives_the_iterates_of_plain_numpy(make_case, algorithm):
-    case = make_case()
-    loop = case.loop(algorithm)
+@pytest.mark.parametrize(
+    ("scenario", "kind"), [("quadratic", numpy_loops.Quadratic), ("steps-6", numpy_loops.Steps)]
+)
+def test_the_compiled_loop_gives_the_iterates_of_plain_numpy(make_case, algorithm, scenario, kind):
+    case = make_case(scenario)
+    loop = case.loop(
+        algorithm, **({"gradient": "linear"} if (algorithm, scenario) == ("foio", "steps-6") else {})
+    )
     seed = loop.algorithm.briefing.seed
     extra = (
         [lambda k: np.array([splitmix(seed, 32 * k + j) for j in range(32)])] if algorithm == "zoio" else []
     )
-    plain = numpy_loops.Quadratic(case.response, case.plant)
+    plain = kind(case.response, case.plant)
     cost, lowest, incentive = getattr(numpy_loops, algorithm)(plain, 1500, *extra)
-    _, iterates = loop.advance(1500)
+    iterates = loop.advance(1500)[0][:, :: loop.algorithm.offers_per_iteration]
     assert cost[-1] > 0.01
     assert iterates[COST] == pytest.approx(cost, abs=1e-9)
     assert iterates[LOWEST_PU] == pytest.approx(lowest, abs=1e-9)
@@ -124,14 +129,14 @@ def test_sinusoidal_exploration_averages_to_the_identity(make_case):
 @pytest.mark.parametrize("options", [{"decay": 0.001}, {"dual_regularisation": 1e-5}], ids=["decay", "d"])
 def test_zoio_settles_where_the_violation_balances_what_the_multipliers_lose(make_case, options):
     loop = make_case().loop("zoio", dual_step=100.0, dual_growth=0, **options)
-    _, iterates = loop.advance(100_000)
+    iterates = loop.advance(100_000)[0][:, ::3]
     violation = 0.9 - iterates[LOWEST_PU, -1000:].mean()
     assert violation == pytest.approx(1e-5 * loop.algorithm.memory.below.max(), rel=0.1)
     assert violation > 1e-5
 
 
 def test_a_margin_moves_the_voltage_that_foio_settles_on(make_case):
-    _, iterates = make_case().loop("foio", margin_pu=0.002).advance(50_000)
+    iterates, _ = make_case().loop("foio", margin_pu=0.002).advance(50_000)
     assert iterates[LOWEST_PU, -1] == pytest.approx(0.902, abs=1e-5)
 
 

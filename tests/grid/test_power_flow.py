@@ -6,16 +6,19 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
+from gridnudge.compiled import Compiled
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid import model as models
 from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.generated import radial_network
-from gridnudge.grid.kernels import evaluate, pull_back
+from gridnudge.grid.kernels import evaluate
 from gridnudge.grid.model import GridModel
+from gridnudge.grid.products import pull_back
 from gridnudge.grid.read import load_feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CASE33 = pn.case33bw()
+PULL_BACK = Compiled(pull_back)
 
 
 def shuffled(net):
@@ -84,6 +87,7 @@ NETWORKS = {
     "cigre": lambda: pn.create_cigre_network_mv(with_der="pv_wind"),
     "oberrhein": pn.mv_oberrhein,
     "radial": lambda: radial_network(120),
+    "one line": lambda: radial_network(2),
 }
 
 
@@ -106,7 +110,7 @@ def test_voltages_and_import_match_pandapower_label_by_label(name):
 
 
 @pytest.mark.parametrize("dense", [10**9, 0], ids=["dense", "sparse"])
-@pytest.mark.parametrize("name", ["switches", "transformer", "two substations", "cigre"])
+@pytest.mark.parametrize("name", ["switches", "transformer", "two substations", "cigre", "loops"])
 def test_the_linear_model_is_the_derivative_of_the_power_flow(name, dense, monkeypatch):
     monkeypatch.setattr(models, "DENSE_ENTRIES", dense)
     feeder = load_feeder(NETWORKS[name]())
@@ -123,8 +127,27 @@ def test_the_linear_model_is_the_derivative_of_the_power_flow(name, dense, monke
     ) == pytest.approx(jacobian, abs=1e-6)
     assert linear.outputs(1.5 * demand) == pytest.approx(ac.outputs(demand) + jacobian @ demand / 2, abs=1e-6)
     weights, pulled = np.sin(rows) * (rows % 3 != 1), np.empty(len(demand))
-    pull_back(linear.sensitivity(), weights, pulled)
+    PULL_BACK(linear.sensitivity(), weights, pulled)
     assert pulled == pytest.approx(weights @ jacobian)
+
+
+@pytest.mark.parametrize("kind", ["paper", "linear"])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_every_form_of_a_linear_model_gives_the_same_products(name, kind, monkeypatch):
+    feeder = load_feeder(NETWORKS[name]())
+    rng, demand = np.random.default_rng(0), feeder.demand_mw
+    change, weights = rng.normal(size=len(demand)), rng.normal(size=len(feeder.buses) + 1)
+    for dense in (10**9, 0):
+        monkeypatch.setattr(models, "DENSE_ENTRIES", dense)
+        model = GridModel(feeder, kind, demand, 0.3)
+        jacobian, pulled = model.tangent(demand, np.arange(len(weights))), np.empty(len(demand))
+        assert model.outputs(demand + change) - model.outputs(demand) == pytest.approx(
+            jacobian @ change, abs=1e-9
+        )
+        PULL_BACK(model.sensitivity(), weights, pulled)
+        assert pulled == pytest.approx(weights @ jacobian, abs=1e-9)
+    swept = len(model.sensitivity().sweep.parent) > 0
+    assert swept == (name not in ("switches", "loops"))
 
 
 @pytest.mark.parametrize("dense", [10**9, 0], ids=["dense", "sparse"])

@@ -10,9 +10,9 @@ import pytest
 JOB = """
 from numba.core import event
 from gridnudge.compiled import Compiled
-from gridnudge.control.randomness import signed_uniform
+from gridnudge.control.randomness import state_at
 
-draw = Compiled(signed_uniform)
+draw = Compiled(state_at)
 print("ready", flush=True)
 input()
 with event.install_recorder("numba:compile") as compiling:

@@ -9,7 +9,7 @@ from gridnudge.arrays import Floats, Ints
 from gridnudge.compiled import kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
 from gridnudge.control.rule import Memory, Rule, View
-from gridnudge.grid.kernels import pull_back
+from gridnudge.grid.products import pull_back
 from gridnudge.response.calculus import best_offer
 from gridnudge.response.curves import Response, remaining
 from gridnudge.response.family import Traits

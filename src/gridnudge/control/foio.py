@@ -10,7 +10,7 @@ from gridnudge.arrays import Floats
 from gridnudge.compiled import kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
 from gridnudge.control.rule import Memory, Rule, View
-from gridnudge.grid.kernels import pull_back
+from gridnudge.grid.products import pull_back
 from gridnudge.response.calculus import multiply_by_slopes
 from gridnudge.response.curves import Response
 from gridnudge.response.family import Traits
@@ -65,10 +65,11 @@ def gradient(memory: Memory, tuning: Tuning, view: View, demand_mw: Floats) -> N
     """Write the Lagrangian's gradient, 1 + g'(i) R'lambda, to `direction`."""
     pull_back(view.sensitivity, memory.weights, memory.direction)
     multiply_by_slopes(view.belief, memory.incentive, memory.direction)
+    if not tuning.knows_threshold:  # then only the meter shows that more money can buy nothing
+        for j in range(len(demand_mw)):
+            memory.direction[j] *= (demand_mw[j] - view.setpoint_mw[j]) * view.belief.excess_mw[j] > 0.0
     for j in range(len(demand_mw)):
-        # Without the threshold, only the meter shows that more money can buy nothing.
-        above_setpoint = (demand_mw[j] - view.setpoint_mw[j]) * view.belief.excess_mw[j] > 0.0
-        memory.direction[j] = 1.0 + memory.direction[j] * (tuning.knows_threshold | above_setpoint)
+        memory.direction[j] += 1.0
 
 
 @kernel

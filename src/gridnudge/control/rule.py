@@ -9,9 +9,10 @@ import numpy as np
 from gridnudge.arrays import Floats
 from gridnudge.compiled import Compiled
 from gridnudge.control.interface import Algorithm, Briefing
-from gridnudge.grid.kernels import Sensitivity
 from gridnudge.grid.limits import Limits
+from gridnudge.grid.products import Sensitivity
 from gridnudge.response.curves import CONVEX, Curve, Response, pack
+from gridnudge.vectors import aligned
 
 _SCALARS = np.dtype([("told", "i8"), ("dual_step", "f8"), ("been_safe", "i8"), ("probed", "f8")])
 
@@ -55,8 +56,8 @@ class Rule(Algorithm):
 
     def __init__(self, briefing: Briefing, options: Any) -> None:
         super().__init__(briefing, options)
-        incentive, direction, probe = np.zeros((3, len(briefing.setpoint_mw)))
-        below, above, weights = np.zeros((3, len(briefing.limits.lower)))
+        incentive, direction, probe = map(aligned, np.zeros((3, len(briefing.setpoint_mw))))
+        below, above, weights = map(aligned, np.zeros((3, len(briefing.limits.lower))))
         offer = incentive if self.offers_per_iteration == 1 else probe
         self.memory = Memory(offer, incentive, direction, below, above, weights, np.zeros(1, _SCALARS))
         self.memory.scalars["dual_step"] = getattr(options, "dual_step", 0.0)

@@ -8,8 +8,9 @@ from pydantic import Field
 from gridnudge.arrays import Floats
 from gridnudge.compiled import kernel
 from gridnudge.control.duals import DualSettings, ascend
-from gridnudge.control.randomness import signed_uniform
+from gridnudge.control.randomness import signed_uniform, state_at
 from gridnudge.control.rule import Memory, Rule, View
+from gridnudge.reductions import dot, total
 
 
 class Options(DualSettings):
@@ -48,19 +49,15 @@ def explore(zeta: Floats, tuning: Tuning, iteration: int) -> None:
             phase += turn if phase + turn < period else turn - period
             zeta[j] = tuning.wave[phase]
     else:
+        state = state_at(tuning.seed, iteration * len(zeta))
         for j in range(len(zeta)):
-            zeta[j] = signed_uniform(tuning.seed, iteration * len(zeta) + j)
+            zeta[j], state = signed_uniform(state)
 
 
 @kernel
 def lagrangian(memory: Memory, outputs: Floats) -> float:
     """L at the last offer, up to a constant that two probes share."""
-    cost = penalty = 0.0
-    for j in range(len(memory.offer)):
-        cost += memory.offer[j]
-    for r in range(len(outputs)):
-        penalty += memory.weights[r] * outputs[r]
-    return cost + penalty
+    return total(memory.offer) + dot(memory.weights, outputs)
 
 
 @kernel

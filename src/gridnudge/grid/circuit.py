@@ -11,6 +11,7 @@ from gridnudge.compiled import Compiled
 from gridnudge.errors import GridnudgeError
 from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow
 from gridnudge.grid.programs import factorise, program, substitution
+from gridnudge.grid.radial import Tree, tree_of
 
 _power_flow = Compiled(power_flow)
 
@@ -47,6 +48,11 @@ class Circuit:
             min(self.customer_node.min(), self.bus_node.min()) >= 0 and nodes.max() <= self.nodes
         ):
             raise ValueError("the circuit's arrays do not fit together")
+
+    @cached_property
+    def tree(self) -> Tree | None:
+        """None if the network has a loop."""
+        return tree_of(self.rows, self.columns, np.abs(self.source_current))
 
     @cached_property
     def _unloaded(self) -> PowerFlow:

@@ -5,8 +5,9 @@ from scipy import sparse
 
 from gridnudge.arrays import Floats, Ints
 from gridnudge.grid.circuit import Circuit
-from gridnudge.grid.kernels import PowerFlow, Program
-from gridnudge.grid.programs import factorise, program, substitution
+from gridnudge.grid.kernels import PowerFlow
+from gridnudge.grid.programs import Program, factorise, program, substitution
+from gridnudge.grid.radial import Side, Sweep, Tree, branches
 
 
 class Linearisation:
@@ -24,7 +25,8 @@ class Linearisation:
         plus, minus = np.append(circuit.admittances, own), np.append(circuit.admittances, -own)
         entries = np.concatenate([plus.real, -minus.imag, plus.imag, minus.real])
         at = np.concatenate([row, row, row + n, row + n]), np.concatenate([column, column + n] * 2)
-        self._factors = factorise(sparse.csc_array((entries, at), (2 * n, 2 * n)), pivoting=0.01)
+        self._matrix = sparse.csc_array((entries, at), (2 * n, 2 * n))
+        self._factors = factorise(self._matrix, pivoting=0.01)
 
         # B, as two entries a customer. Demand at a substation moves no voltage.
         inside = circuit.customer_node < n
@@ -50,17 +52,25 @@ class Linearisation:
         return (adjoint[:, self._driven] * self._drive).sum(axis=1) + np.outer(~is_bus, self._direct)
 
     def program(self) -> Program:
-        """The whole map, over a work array of customers, state and outputs."""
+        """The map to the voltages, over a work array of customers, state and buses."""
         (targets, sources, factors), slots, scales = substitution(self._factors)
         customers, buses, states = np.arange(len(self._direct)), np.arange(self._read.shape[1]), len(slots)
         state, output = len(customers), len(customers) + states
-        last = output + len(buses)
         read = self._read.ravel()
         parts = [
             (state + self._driven.ravel(), np.tile(customers, 2), self._drive.ravel()),
             (state + targets, state + sources, factors),
             (output + np.tile(buses, 2), state + slots[read], self._reading.ravel() * scales[read]),
-            (np.full(states, last), state + slots, self._import * scales),
-            (np.full(len(customers), last), customers, self._direct),
         ]
-        return program(parts, last + 1)
+        return program(parts, output + len(buses))
+
+    def sweep(self, tree: Tree) -> Sweep:
+        """The map to the voltages, on a radial feeder."""
+        up, branch, down = branches(self._matrix, self._factors, tree)
+        driven, read = tree.place[self._driven[0]], tree.place[self._read[0]]
+        return Sweep(
+            tree.parent,
+            Side(driven, np.einsum("jab,bj->ja", up[driven], self._drive, order="C"), branch.mT.copy()),
+            Side(read, np.einsum("ar,rab->rb", self._reading, down[read], order="C"), branch),
+            np.zeros((len(branch) + 1, 2)),
+        )

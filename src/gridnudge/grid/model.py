@@ -10,15 +10,14 @@ from gridnudge.compiled import Compiled
 from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.grid.circuit import renewed, solved
 from gridnudge.grid.feeder import CollapseError, Feeder
-from gridnudge.grid.kernels import Plant, Program, Sensitivity, evaluate
+from gridnudge.grid.kernels import Plant, evaluate
 from gridnudge.grid.linearise import Linearisation
+from gridnudge.grid.products import Sensitivity, tiled
 
 KINDS = ("paper", "linear", "ac")
-DENSE_ENTRIES = 100 * 100  # up to here a dense product beats the sparse solves
+DENSE_ENTRIES = 64 * 64  # up to here a dense product is the fastest
 
 _evaluate = Compiled(evaluate)
-_NO_PROGRAM = Program(np.zeros((0, 2), np.uint32), np.zeros(0), np.zeros(0))
-_NO_MATRIX = np.zeros((0, 0))
 
 
 class GridModel:
@@ -47,25 +46,29 @@ class GridModel:
         self._at_setpoint, self._flow = solved(start, self.setpoint_mw)
         if np.isnan(self._at_setpoint).any():
             raise CollapseError(f"The power flow of {feeder.name} collapses at the setpoint. Is it in MW?")
-        self._dense = len(self.setpoint_mw) * len(self._at_setpoint) <= DENSE_ENTRIES
+        self._dense = len(feeder.buses) * len(feeder.customers) <= DENSE_ENTRIES
 
     @cached_property
     def _linearisation(self) -> Linearisation:
         return Linearisation(self.feeder.circuit, self._flow, printed=self.kind == "paper")
 
     @cached_property
+    def _matrix(self) -> Floats:
+        return np.ascontiguousarray(self._linearisation.rows(np.arange(len(self._at_setpoint))))
+
+    @cached_property
     def _sensitivity(self) -> Sensitivity:
-        if not self._dense:
-            return Sensitivity(_NO_MATRIX, _NO_MATRIX, self._linearisation.program())
-        matrix = self._linearisation.rows(np.arange(len(self._at_setpoint)))
-        return Sensitivity(np.ascontiguousarray(matrix.T), np.ascontiguousarray(matrix), _NO_PROGRAM)
+        if self._dense:
+            return Sensitivity(self._matrix[-1], dense=tiled(self._matrix[:-1]))
+        import_per_mw = np.array(self._linearisation.rows(np.array([-1]))[0])
+        if tree := self.feeder.circuit.tree:
+            return Sensitivity(import_per_mw, sweep=self._linearisation.sweep(tree))
+        return Sensitivity(import_per_mw, program=self._linearisation.program())
 
     @cached_property
     def _linear_plant(self) -> Plant:
-        plant, moved = (
-            Plant(False, 0 * self._at_setpoint, self._sensitivity, self._flow),
-            0 * self._at_setpoint,
-        )
+        plant = Plant(False, 0 * self._at_setpoint, self._sensitivity, self._flow)
+        moved = np.empty_like(self._at_setpoint)
         _evaluate(plant, self.setpoint_mw, moved)
         return plant._replace(offset=self._at_setpoint - moved)
 
@@ -81,7 +84,7 @@ class GridModel:
     def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
         """The derivatives of `outputs[rows]` by demand, at this demand: rows x customers."""
         if self.kind != "ac":
-            return self._sensitivity.transpose[rows] if self._dense else self._linearisation.rows(rows)
+            return self._matrix[rows] if self._dense else self._linearisation.rows(rows)
         outputs, flow = solved(self._flow, demand_mw)
         if np.isnan(outputs).any():
             raise CollapseError(f"The power flow of {self.feeder.name} collapses at this demand.")
@@ -89,13 +92,10 @@ class GridModel:
 
     def sensitivity(self) -> Sensitivity:
         """The derivative at the setpoint, for the kernel `pull_back`."""
-        program = self._sensitivity.program
-        return self._sensitivity._replace(program=program._replace(work=program.work.copy()))
+        return self._sensitivity.copy()
 
     def plant(self) -> Plant:
         """The model for the kernel `evaluate`, with its own scratch space and warm start."""
         if self.kind == "ac":
-            return Plant(
-                True, self._at_setpoint, Sensitivity(_NO_MATRIX, _NO_MATRIX, _NO_PROGRAM), renewed(self._flow)
-            )
+            return Plant(True, self._at_setpoint, Sensitivity(np.zeros(0)), renewed(self._flow))
         return self._linear_plant._replace(sensitivity=self.sensitivity())

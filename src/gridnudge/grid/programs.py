@@ -1,16 +1,42 @@
-"""Turn sparse LU factors into the programs that the kernels run."""
+"""Sparse LU factors as programs, which kernels run in a time proportional to their entries."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridnudge.arrays import Ints
+from gridnudge.compiled import kernel
 from gridnudge.errors import GridnudgeError
-from gridnudge.grid.kernels import Program
 
 Steps = tuple[Ints, Ints, np.ndarray]  # targets, sources and factors
+
+
+class Program(NamedTuple):
+    """A linear map as steps `work[target] += factor * work[source]`."""
+
+    slots: NDArray[np.uint32]
+    """Steps x 2: target and source."""
+    factor: np.ndarray
+    work: np.ndarray
+
+
+@kernel
+def run_forwards(program: Program) -> None:
+    slots, factor, work = program
+    for step in range(len(factor)):
+        work[slots[step, 0]] += factor[step] * work[slots[step, 1]]
+
+
+@kernel
+def run_backwards(program: Program) -> None:
+    """Apply the map's transpose."""
+    slots, factor, work = program
+    for done in range(len(factor)):
+        step = np.uint64(len(factor) - 1 - done)
+        work[slots[step, 1]] += factor[step] * work[slots[step, 0]]
 
 
 def factorise(matrix: sparse.csc_array, pivoting: float) -> Any:

@@ -16,8 +16,9 @@ from gridnudge.response.curves import (
 @kernel
 def polynomial_slope(shape: int, exponent: int, threshold: float, offer: float) -> float:
     """Past the threshold, a polynomial keeps the slope that it has there."""
-    paid = min(offer / threshold, 1.0)
-    return -exponent * power(1.0 - paid if shape == CONVEX else paid, exponent - 1) / threshold
+    inverse = 1.0 / threshold
+    paid = offer * inverse if offer < threshold else 1.0
+    return -exponent * power(1.0 - paid if shape == CONVEX else paid, exponent - 1) * inverse
 
 
 @kernel
@@ -30,17 +31,24 @@ def slope(response: Response, customer: int, offer: float) -> float:
 
 
 @kernel
+def multiply_alike(response: Response, shape: int, exponent: int, offer: Floats, values: Floats) -> None:
+    for j in range(len(offer)):
+        values[j] *= response.excess_mw[j] * polynomial_slope(
+            shape, exponent, response.threshold[j], offer[j]
+        )
+
+
+@kernel
 def multiply_by_slopes(response: Response, offer: Floats, values: Floats) -> None:
     """Multiply each customer's value by the derivative of their demand by their offer."""
-    if one_polynomial(response):
-        shape, exponent = response.shape[0], response.exponent[0]
+    shape, exponent = response.shape[0], response.exponent[0]
+    if not one_polynomial(response):
         for j in range(len(offer)):
-            values[j] *= response.excess_mw[j] * polynomial_slope(
-                shape, exponent, response.threshold[j], offer[j]
-            )
-        return
-    for j in range(len(offer)):
-        values[j] *= response.excess_mw[j] * slope(response, j, offer[j])
+            values[j] *= response.excess_mw[j] * slope(response, j, offer[j])
+    elif shape == CONVEX and exponent <= 2:  # the compiler drops the higher powers here
+        multiply_alike(response, CONVEX, 2 if exponent == 2 else 1, offer, values)
+    else:
+        multiply_alike(response, shape, exponent, offer, values)
 
 
 @kernel

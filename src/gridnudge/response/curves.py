@@ -146,16 +146,23 @@ def one_polynomial(response: Response) -> bool:
 
 
 @kernel
+def respond_alike(response: Response, shape: int, exponent: int, offer: Floats, demand_mw: Floats) -> None:
+    for j in range(len(offer)):
+        left = polynomial(shape, exponent, response.threshold[j], offer[j])
+        demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * left
+
+
+@kernel
 def respond(response: Response, offer: Floats, demand_mw: Floats) -> None:
     """Write every customer's demand."""
-    if one_polynomial(response):
-        shape, exponent = response.shape[0], response.exponent[0]
+    shape, exponent = response.shape[0], response.exponent[0]
+    if not one_polynomial(response):
         for j in range(len(offer)):
-            left = polynomial(shape, exponent, response.threshold[j], offer[j])
-            demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * left
-        return
-    for j in range(len(offer)):
-        demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * remaining(response, j, offer[j])
+            demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * remaining(response, j, offer[j])
+    elif shape == CONVEX and exponent == 2:  # as constants, the paper's main case compiles to less work
+        respond_alike(response, CONVEX, 2, offer, demand_mw)
+    else:
+        respond_alike(response, shape, exponent, offer, demand_mw)
 
 
 _respond = Compiled(respond)

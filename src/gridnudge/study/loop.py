@@ -9,11 +9,14 @@ import numpy as np
 from gridnudge.arrays import Floats, Ints
 from gridnudge.compiled import Compiled, kernel
 from gridnudge.control.interface import Algorithm
-from gridnudge.control.randomness import signed_uniform
+from gridnudge.control.randomness import signed_uniform, state_at
 from gridnudge.control.rule import Memory, Rule, Update, View
 from gridnudge.grid.kernels import Plant, evaluate
 from gridnudge.grid.model import GridModel
+from gridnudge.reductions import extremes, total
 from gridnudge.response.curves import Response, respond
+from gridnudge.response.stairs import Stairs, climb, stairs_of
+from gridnudge.vectors import aligned
 
 # The rows of a record, which has a column for each offer and holds true values, free of noise.
 COST, LOWEST_PU, HIGHEST_PU, IMPORT_MW = range(4)
@@ -33,6 +36,7 @@ class World(NamedTuple):
     """The customers and the grid. No algorithm is ever given this."""
 
     response: Response
+    stairs: Stairs
     plant: Plant
     disturbance: Disturbance
     errors_drawn: Ints
@@ -48,32 +52,29 @@ class RunEnded(Exception):
 @kernel
 def add_noise(world: World, readings: Floats, count: int, bound: float) -> None:
     if bound > 0.0:
+        state = state_at(world.disturbance.seed, world.errors_drawn[0])
         for k in range(count):
-            readings[k] += bound * signed_uniform(world.disturbance.seed, world.errors_drawn[0] + k)
+            error, state = signed_uniform(state)
+            readings[k] += bound * error
         world.errors_drawn[0] += count
 
 
 @kernel
 def make_offer(world: World, offer: Floats, record: Floats, column: int) -> bool:
     """Record what an offer does, and leave the readings in `world`. False if the run cannot go on."""
-    cost = 0.0
-    for j in range(len(offer)):
-        cost += offer[j]
-    record[COST, column] = cost
+    record[COST, column] = cost = total(offer)
     if world.disturbance.envy > 0.0:
         for j in range(len(offer)):
             world.felt[j] = max(0.0, offer[j] - world.disturbance.envy * cost / len(offer))
         offer = world.felt
-    respond(world.response, offer, world.demand_mw)
+    if len(world.stairs.prices):
+        climb(world.stairs, offer, world.demand_mw)
+    else:
+        respond(world.response, offer, world.demand_mw)
     if not (evaluate(world.plant, world.demand_mw, world.outputs) and cost < 1e100):
         return False
     buses = len(world.outputs) - 1
-    lowest = highest = world.outputs[0]
-    for r in range(buses):
-        voltage = world.outputs[r]
-        lowest = voltage if voltage < lowest else lowest
-        highest = voltage if voltage > highest else highest
-    record[LOWEST_PU, column], record[HIGHEST_PU, column] = lowest, highest
+    record[LOWEST_PU, column], record[HIGHEST_PU, column] = extremes(world.outputs, buses)
     record[IMPORT_MW, column] = world.outputs[buses]
     add_noise(world, world.demand_mw, len(offer), world.disturbance.noise_mw)
     add_noise(world, world.outputs, buses, world.disturbance.noise_pu)
@@ -113,14 +114,17 @@ class ClosedLoop:
         """Put these customers and this grid behind the meters."""
         if plant is not self._model:
             self._model, self._plant = plant, plant.plant()
-        scratch = (*np.zeros((2, len(response.threshold))), np.zeros(len(plant.feeder.buses) + 1))
-        self._world = World(response, self._plant, self._disturbance, self._errors_drawn, *scratch)
+        customers, outputs = len(response.threshold), len(plant.feeder.buses) + 1
+        scratch = (aligned(np.zeros(size)) for size in (customers, customers, outputs))
+        self._world = World(
+            response, stairs_of(response), self._plant, self._disturbance, self._errors_drawn, *scratch
+        )
         self._held: Floats | None = None
 
-    def advance(self, iterations: int, judge: bool = False) -> tuple[Floats, Floats]:
+    def advance(self, iterations: int, judge: bool = False) -> tuple[Floats, Floats | None]:
         """Run on. Returns the record of every offer and, for each iteration, that of the recommendation.
 
-        The second is the iterate's unless `judge` is set, which tries each recommendation on the side.
+        The second is None without `judge`, and for a rule, which recommends its iterate.
         """
         algorithm, stride = self.algorithm, self.algorithm.offers_per_iteration
         record = np.empty((len(QUANTITIES), iterations * stride))
@@ -131,11 +135,11 @@ class ClosedLoop:
         self.measurements += made
         if made < record.shape[1]:
             raise _end(record[COST, made])
-        return record, record[:, ::stride]
+        return record, None
 
-    def _ask_and_tell(self, record: Floats, judge: bool) -> Floats:
+    def _ask_and_tell(self, record: Floats, judge: bool) -> Floats | None:
         algorithm, world, stride = self.algorithm, self._world, self.algorithm.offers_per_iteration
-        advice = np.empty_like(record) if judge else record
+        advice = np.empty_like(record)
         for column in range(record.shape[1]):
             if self._held is None:
                 if not _make_offer(world, np.array(algorithm.ask(), dtype=float), record, column):
@@ -153,7 +157,7 @@ class ClosedLoop:
                 if judge:
                     advice[:, column:] = self._try(algorithm.recommendation)[:, None]
                 break
-        return advice[:, stride - 1 :: stride] if judge else record[:, ::stride]
+        return advice[:, stride - 1 :: stride] if judge else None
 
     def _try(self, offer: Floats) -> Floats:
         """What an offer would do, leaving the noise and the plant's warm start as they were."""

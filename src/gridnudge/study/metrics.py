@@ -1,7 +1,7 @@
 """A run's metrics, folded from every offer as the run goes, in constant memory."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,28 @@ METRICS = (
 )
 
 
+class Breaches(NamedTuple):
+    """How far each offer of a record is past the limits; 0 within them."""
+
+    depth_pu: Floats
+    depth_mw: Floats
+    worst: Floats
+    """The larger of the two, on the scale of voltages."""
+
+    @classmethod
+    def of(cls, record: Floats, limits: Limits) -> "Breaches":
+        lower, upper, scale = limits
+        depth_pu = _past(lower[0] - record[LOWEST_PU], record[HIGHEST_PU] - upper[0])
+        if math.isinf(lower[-1]) and math.isinf(upper[-1]):
+            return cls(depth_pu, np.broadcast_to(0.0, len(depth_pu)), depth_pu)
+        depth_mw = _past(lower[-1] - record[IMPORT_MW], record[IMPORT_MW] - upper[-1])
+        return cls(depth_pu, depth_mw, np.maximum(depth_pu, depth_mw * scale[-1]))
+
+
+def _past(under: Floats, over: Floats) -> Floats:
+    return np.maximum(np.maximum(under, over, out=under), 0.0, out=under)
+
+
 class _Window:
     """Cost and violation over a set of offers."""
 
@@ -61,34 +83,30 @@ class Tally:
         self._first_safe_offer = math.inf
         self._last_miss = {"settling_iteration": 0, "near_iteration": 0, "offers_to_target": 0}
 
-    def _breaches(self, record: Floats) -> tuple[Floats, Floats, Floats]:
-        """Per offer: voltage violation in p.u., substation violation in MW, and the larger on one scale."""
-        lower, upper, scale = self._limits
-        depth_pu = np.maximum(lower[0] - record[LOWEST_PU], record[HIGHEST_PU] - upper[0]).clip(min=0)
-        if math.isinf(lower[-1]) and math.isinf(upper[-1]):
-            return depth_pu, np.broadcast_to(0.0, len(depth_pu)), depth_pu
-        depth_mw = np.maximum(lower[-1] - record[IMPORT_MW], record[IMPORT_MW] - upper[-1]).clip(min=0)
-        return depth_pu, depth_mw, np.maximum(depth_pu, depth_mw * scale[-1])
-
     def _missed(self, name: str, miss: Any) -> None:
         if miss.any():
             self._last_miss[name] = self._done + len(miss) - int(miss[::-1].argmax())
 
-    def add(self, record: Floats, advice: Floats, optimum: float, bound: float) -> None:
-        """Fold in the next iterations, which share one optimum and one lower bound on it."""
+    def add(self, record: Floats, advice: Floats | None, optimum: float, bound: float) -> None:
+        """Fold in the next iterations, which share one optimum and one lower bound on it.
+
+        `advice` is the record of each iteration's recommendation, where that is not its iterate.
+        """
         stride, cost = self._stride, record[COST]
-        depth_pu, depth_mw, breach = self._breaches(record)
+        depth_pu, depth_mw, breach = Breaches.of(record, self._limits)
         unsafe = breach > TOLERANCE_PU
         if math.isinf(self._first_safe_offer) and not unsafe.all():
             self._first_safe_offer = self._whole.offers + int(unsafe.argmin())
         self._whole.add(cost, depth_pu, unsafe)
 
         # Written as "not within", so that an optimum of NaN (no safe offer exists) is always a miss.
-        error = np.abs(cost[::stride] - optimum)
+        paid, worst = np.ascontiguousarray(cost[::stride]), np.ascontiguousarray(breach[::stride])
+        error = np.abs(paid - optimum)
         for name, (share, past) in (("settling_iteration", SETTLED), ("near_iteration", NEAR)):
-            self._missed(name, ~((error <= share * optimum) & (breach[::stride] <= past)))
-        safe = self._breaches(advice)[2] <= TOLERANCE_PU
-        self._missed("offers_to_target", ~(safe & (advice[COST] <= (1 + TARGET_GAP) * bound)))
+            self._missed(name, ~((error <= share * optimum) & (worst <= past)))
+        if advice is not None:
+            paid, worst = advice[COST], Breaches.of(advice, self._limits).worst
+        self._missed("offers_to_target", ~((worst <= TOLERANCE_PU) & (paid <= (1 + TARGET_GAP) * bound)))
 
         skip = max(0, self._scored_from - self._done)
         if skip < len(error):

@@ -16,7 +16,8 @@ from gridnudge.control.registry import choose
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.response.curves import Response
 from gridnudge.study.instance import Grid, Instance
-from gridnudge.study.loop import HIGHEST_PU, LOWEST_PU, RunEnded
+from gridnudge.study.loop import RunEnded
+from gridnudge.study.metrics import Breaches
 from gridnudge.study.optimum.solve import solve
 from gridnudge.study.run import Trial
 from gridnudge.study.scenario import Scenario
@@ -75,15 +76,14 @@ class Checks:
         for response, iterations, target in stages:
             if response is not now:
                 trial.change(now := response)
-            _, iterates = trial.loop.advance(iterations)
+            record, _ = trial.loop.advance(iterations)
             if target is not None:
                 errors.append(
                     np.linalg.norm(trial.loop.algorithm.recommendation - target) / np.linalg.norm(target)
                 )
-                depths.append(
-                    np.maximum(limits.lower[0] - iterates[LOWEST_PU], iterates[HIGHEST_PU] - limits.upper[0])
-                )
-        depth = np.concatenate(depths).clip(min=0)
+                iterates = record[:, :: trial.loop.algorithm.offers_per_iteration]
+                depths.append(Breaches.of(iterates, limits).depth_pu)
+        depth = np.concatenate(depths)
         return Outcome(float(max(errors)), float((depth > TOLERANCE_PU).mean()), float(depth.max()))
 
     @staticmethod
