@@ -14,9 +14,10 @@ from pathlib import Path
 
 import yaml
 
-from gridnudge.bundle import SNAKEFILE
+from gridnudge.bundle import ROOT, SNAKEFILE
 
 TABLE = "tables/sweeps.parquet"
+SHIPPED = ROOT / "config/studies/sweep.yaml"
 STEPS = [1e-5, 2e-5, 5e-5, 1e-4, 2e-4]
 # Snakemake's --touch, without its pause of 0.1 s for every job.
 QUICK_TOUCH = (
@@ -24,16 +25,10 @@ QUICK_TOUCH = (
 )
 
 
-def study(seeds, iterations, points, block_size=25):
-    """A sweep of ZOIO on step responses and synthetic loads. `points` is a multiple of five."""
-    grid = {"primal_step": STEPS, "sigma": [0.1 + 0.01 * k for k in range(points // len(STEPS))]}
-    return {
-        "seeds": seeds,
-        "block_size": block_size,
-        "scenarios": [],
-        "defaults": {"iterations": iterations},
-        "sweeps": {"zoio": {"scenario": "steps-6", "algorithm": "zoio", "grid": grid}},
-    }
+def study(seeds, iterations):
+    """A sweep of ZOIO's step size on step responses and synthetic loads."""
+    sweeps = {"zoio": {"scenario": "steps-6", "algorithm": "zoio", "grid": {"primal_step": STEPS}}}
+    return {"seeds": seeds, "scenarios": [], "defaults": {"iterations": iterations}, "sweeps": sweeps}
 
 
 def run(out, settings, *arguments):
@@ -53,16 +48,17 @@ def tell(words, value, target, met):
 
 
 def sweep(out, scale):
-    """Start-up is all that remains when the same jobs have next to nothing to run."""
-    points = 5 * max(1, round(10 * scale))
-    full, empty = study(50, 100_000, points), study(50, 10, 5)
-    print(f"A sweep of {50 * points:,} runs of 100,000 iterations, in blocks of 25 seeds")
-    first, _ = run(out, empty, TABLE, "-c2")  # inputs, instances, baselines and compiled code
-    start_up, _ = run(out, empty, TABLE, "-c2", "--forcerun", "sweep_settings")
-    two, _ = run(out, full, TABLE, "-c2")
-    one, _ = run(out, full, TABLE, "-c1", "--forcerun", "sweep_settings")
+    """The shipped sweep, from an empty folder to its table. Start-up is what remains at 10 iterations."""
+
+    def measure(name, iterations, cores):
+        settings = yaml.safe_load(SHIPPED.read_text()) | {"defaults": {"iterations": iterations}}
+        return run(out.with_name(name), settings, TABLE, f"-c{cores}")[0]
+
+    iterations = round(100_000 * scale)
+    print(f"The sweep of {SHIPPED.name} on synthetic loads, with {iterations:,} iterations a run")
+    measure("compile", 10, 2)
+    start_up, two, one = measure("empty", 10, 2), measure("two", iterations, 2), measure("one", iterations, 1)
     share = start_up / two
-    print(f"  preparing inputs, instances and baselines, once: {first - start_up:.1f} s, not counted below")
     tell(f"start-up on two cores, {start_up:.1f} s of {two:.1f} s", f"{share:.1%}", "under 10%", share < 0.1)
     tell(f"two cores against one, {one:.1f} s", f"{one / two:.2f} times", "1.8", one / two >= 1.8)
 
@@ -72,7 +68,7 @@ def growth(out, scale):
 
     def measure(name, seeds, iterations):
         folder = out.with_name(name)
-        seconds, _ = run(folder, study(seeds, round(iterations * scale), 5), TABLE, "-c2")
+        seconds, _ = run(folder, study(seeds, round(iterations * scale)), TABLE, "-c2")
         peaks = {}
         for log in (folder / "logs").rglob("*.log"):
             stage = log.relative_to(folder / "logs").parts[0]
@@ -80,10 +76,10 @@ def growth(out, scale):
             peaks[stage] = max(peak, peaks.get(stage, 0))
         return seconds, peaks
 
-    print(f"Ten times the work of 250 runs (50 seeds) of {round(20_000 * scale):,} iterations")
-    run(out, study(1, 10, 5), TABLE)  # so that no measurement includes compiling
-    seconds, peaks = measure("small", 50, 20_000)
-    for name, seeds, iterations in (("seeds", 500, 20_000), ("iterations", 50, 200_000)):
+    print(f"Ten times the work of 250 runs (50 seeds) of {round(100_000 * scale):,} iterations")
+    run(out, study(1, 10), TABLE)  # so that no measurement includes compiling
+    seconds, peaks = measure("small", 50, 100_000)
+    for name, seeds, iterations in (("seeds", 500, 100_000), ("iterations", 50, 1_000_000)):
         longer, larger = measure(name, seeds, iterations)
         slower = longer / seconds
         grown, stage = max((larger[stage] / peaks[stage], stage) for stage in peaks)

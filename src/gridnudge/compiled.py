@@ -1,5 +1,6 @@
 """Numba compilation, with a cache that is keyed by the source and safe to share between jobs."""
 
+import hashlib
 import os
 import sys
 import tempfile
@@ -11,6 +12,8 @@ from typing import Any, TypeVar
 import numba
 from filelock import FileLock
 from llvmlite.binding import get_host_cpu_name
+from numba.core.caching import UserProvidedCacheLocator
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
@@ -38,6 +41,14 @@ def _cache_folder(key: str) -> Path | None:
     return None
 
 
+class _Locator(UserProvidedCacheLocator):
+    """Numba's own adds the source's path, so a second installation would compile again without the lock."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return "code"
+
+
 class Compiled:
     """A function compiled at its first call, for that call's argument types.
 
@@ -57,17 +68,24 @@ class Compiled:
 
     def _compile(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
         dispatcher: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(self._function)  # type: ignore[call-overload]
-        toolchain = f"{numba.__version__}-{sys.implementation.cache_tag}-{get_host_cpu_name()}"
-        folder = _cache_folder(f"{self._function.__name__}-{source_hash(*self._modules)}-{toolchain}")
+        machine = (
+            numba.__version__,
+            sys.implementation.cache_tag,
+            get_host_cpu_name(),
+            get_host_cpu_features(),
+        )
+        key = hashlib.sha256(f"{source_hash(*self._modules)}{signature}{machine}".encode()).hexdigest()[:24]
+        folder = _cache_folder(f"{self._function.__name__}-{key}")
         if folder is None:
             dispatcher.compile(signature)
             return dispatcher
         config: Any = numba.config
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}._Locator"
         try:
             dispatcher.enable_caching()
         finally:
-            config.CACHE_DIR = usual
+            config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
         if (folder / "ready").exists():
             dispatcher.compile(signature)
         else:

@@ -18,8 +18,13 @@ def test_the_profile_is_found_by_name_and_limits_every_job(project):
     assert "mem_mb=2000" in dict(jobs)["read_loads"]
 
 
+def test_snakemakes_own_directory_option_takes_a_relative_path(project):
+    project.snakemake("inputs/loads.parquet", "-c1", "--directory", "there")
+    assert (project.folder / "there/inputs/loads.parquet").exists()
+
+
 def test_a_time_limit_follows_the_work_and_doubles_on_retry():
-    def limit(seeds=100, iterations=10**6, points=10, attempt=1):
+    def limit(seeds=100, iterations=10**7, points=10, attempt=1):
         grid = {"sigma": [0.01 * (k + 1) for k in range(points)]}
         sweeps = {"wide": {"scenario": "linear", "algorithm": "zoio", "grid": grid}}
         study = {"seeds": seeds, "block_size": seeds, "defaults": {"iterations": iterations}}
@@ -27,7 +32,7 @@ def test_a_time_limit_follows_the_work_and_doubles_on_retry():
         return minutes_for(plan.sweep("wide", "all", "0"), attempt)
 
     usual = limit()
-    for larger in (limit(seeds=1000), limit(iterations=10**7), limit(points=100)):
+    for larger in (limit(seeds=1000), limit(iterations=10**8), limit(points=100)):
         assert larger - START_MINUTES == pytest.approx(10 * (usual - START_MINUTES), rel=0.02)
     assert (limit(attempt=2), limit(attempt=3)) == (2 * usual, 4 * usual)
 

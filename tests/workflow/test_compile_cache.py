@@ -1,10 +1,13 @@
 """The compile cache, as many jobs on a shared file system meet it."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from gridnudge.sources import PACKAGE
 
 # It waits for a line, so that all processes reach the cache at once. Numba says whether it compiled.
 JOB = """
@@ -44,6 +47,11 @@ def test_jobs_that_start_at_once_compile_once(shared):
     assert sorted(compiled) == ["False"] * 5 + ["True"]
     assert len(set(values)) == 1
     assert together(1, GRIDNUDGE_CACHE=str(shared[0])) == [(values[0], "False")]
+
+
+def test_another_installation_of_the_same_source_does_not_compile_again(shared, tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "gridnudge", copy_function=shutil.copy)
+    assert together(1, GRIDNUDGE_CACHE=str(shared[0]), PYTHONPATH=str(tmp_path))[0][1] == "False"
 
 
 def test_a_job_with_no_writable_cache_still_runs(shared, tmp_path):

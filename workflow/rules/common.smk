@@ -1,16 +1,12 @@
-import inspect
-
-from gridnudge.jobs.effort import minutes_for
+from gridnudge.jobs.effort import minutes_for, seconds_for
+from gridnudge.jobs.shortcuts import plan_quickly, signed
 from gridnudge.jobs.start import after_jobs, before_jobs, start
 
-plan = start(workflow)
 JOB = "../scripts/job.py"
+FIRST = 10**9  # the priority of jobs that long ones wait for
 
-
-def signed(function):
-    """Snakemake inspects a function twice for every job. A stored signature makes that quick."""
-    function.__signature__ = inspect.signature(function)
-    return function
+plan_quickly(JOB)
+plan = start(workflow)
 
 
 def needs(job):
@@ -26,6 +22,11 @@ def spec(job):
 def minutes(job):
     """A cluster's time limit for a job on a block of seeds."""
     return lambda wildcards, attempt: minutes_for(job(**wildcards), attempt)
+
+
+def length(job):
+    """A priority that starts the longest jobs first, so that no core idles at the end."""
+    return lambda wildcards: round(seconds_for(job(**wildcards)))
 
 
 wildcard_constraints:

@@ -5,6 +5,7 @@ rule draw_instances:
         "instances/{scenario}/seeds-{first}.parquet",
     log:
         "logs/instances/{scenario}/seeds-{first}.log",
+    priority: FIRST
     resources:
         runtime=minutes(plan.instances),
     params:
@@ -20,6 +21,7 @@ rule solve_baselines:
         "baselines/{scenario}/seeds-{first}.parquet",
     log:
         "logs/baselines/{scenario}/seeds-{first}.log",
+    priority: FIRST
     resources:
         runtime=minutes(plan.baselines),
     params:
@@ -58,6 +60,7 @@ rule sweep_settings:
         "sweeps/{sweep}/{part}/traces-{first}.parquet",
     log:
         "logs/sweeps/{sweep}/{part}/seeds-{first}.log",
+    priority: length(plan.sweep)
     resources:
         runtime=minutes(plan.sweep),
     params:
@@ -73,6 +76,7 @@ rule check_theorems:
         "theorems/seeds-{first}.parquet",
     log:
         "logs/theorems/seeds-{first}.log",
+    priority: length(plan.theorems)
     resources:
         runtime=minutes(plan.theorems),
     params:

@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from gridnudge.report.claims import judge
-from gridnudge.report.tables import save
+from gridnudge.report.tables import origin, save
 from gridnudge.storage import read_about, read_table
 
 
@@ -14,5 +14,4 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
     about, blocks = read_about(inputs["runs"]), inputs.get("theorems")
     checks = pa.concat_tables(map(read_table, blocks)).to_pandas() if blocks else None
     claims = judge(read_table(inputs["runs"]).to_pandas(), checks)
-    claims = claims.assign(loads=about["loads"]["label"], synthetic=about["loads"]["synthetic"])
-    save(claims, outputs[0], outputs[1], about)
+    save(claims.assign(**origin(about["loads"])), outputs[0], outputs[1], about)

@@ -1,4 +1,4 @@
-"""How long a block of seeds may take on a cluster, from the work that it holds."""
+"""How long a block of seeds takes, from the work that it holds."""
 
 import json
 import math
@@ -11,9 +11,9 @@ from gridnudge.jobs.spec import Job
 INSTANCE_SECONDS = 0.01  # each seed and minute
 BASELINE_SECONDS = 0.02  # each seed and minute
 FIRST_BASELINE_SECONDS = 1.0  # each seed: its first minute is solved cold, and twice
-THEOREM_SECONDS = 5.0  # each seed
+THEOREM_SECONDS = 3.0  # each seed
 RUN_SECONDS = 0.005  # each run and minute, besides its iterations
-COMPILED_SECONDS = 3e-6  # each iteration
+OFFER_SECONDS = {"paper": 0.4e-6, "linear": 0.4e-6, "ac": 2e-6}  # each offer of a compiled rule, by plant
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
 BRIO_SECONDS = 0.5  # each run and minute
 CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
@@ -27,12 +27,13 @@ def _run_seconds(scenario: dict[str, Any], contender: dict[str, Any], minutes: i
         return BRIO_SECONDS * minutes
     varying = scenario["change"] != "none"
     iterations = minutes * scenario["iterations_per_minute"] if varying else scenario["iterations"]
-    each = PYTHON_SECONDS if "file" in contender["options"] else COMPILED_SECONDS
+    compiled = OFFER_SECONDS[scenario["plant"]] * (3 if contender["base"] == "zoio" else 1)
+    each = PYTHON_SECONDS if "file" in contender["options"] else compiled
     return float(RUN_SECONDS * minutes + each * iterations)
 
 
-def minutes_for(job: Job, attempt: int) -> int:
-    """The time limit of a job on a block of seeds. Each further attempt has twice the last one's."""
+def seconds_for(job: Job) -> float:
+    """The expected work of a job on a block of seeds."""
     spec = json.loads(job.spec)
     kind, settings = spec["module"].rpartition(".")[2], spec["settings"]
     scenario = settings.get("scenario") or settings["population"]
@@ -45,5 +46,9 @@ def minutes_for(job: Job, attempt: int) -> int:
     }[kind]
     feeder = Path(job.inputs["feeder"])  # It exists by the time that the job is submitted.
     size = max(1.0, feeder.stat().st_size / CASE33_BYTES) if feeder.exists() else 1.0
-    seconds = each_seed * len(range(*settings["seeds"])) * size
-    return (START_MINUTES + math.ceil(MARGIN * seconds / 60)) << (attempt - 1)
+    return each_seed * len(range(*settings["seeds"])) * size
+
+
+def minutes_for(job: Job, attempt: int) -> int:
+    """Its time limit. Each further attempt has twice the last one's."""
+    return (START_MINUTES + math.ceil(MARGIN * seconds_for(job) / 60)) << (attempt - 1)

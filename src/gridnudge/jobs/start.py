@@ -1,6 +1,5 @@
 """What the Snakefile does around its jobs: check the config, and look after the results folder."""
 
-import gc
 import os
 import sys
 import threading
@@ -39,10 +38,11 @@ def start(workflow: Any) -> Plan:
     """The plan for Snakemake's command line. A fault in it ends the process with one message."""
     if launcher := os.environ.pop(LAUNCHER, None):
         threading.Thread(target=_end_with, args=[int(launcher)], daemon=True).start()
-    gc.set_threshold(100_000)  # planning makes many objects that all stay: collecting often only costs time
     given = workflow.config_settings
     with _plain_errors():
-        plan = Plan(load_study(gather(given.configfiles, given.config)), workflow.overwrite_workdir)
+        # With --directory, Snakemake has already gone there.
+        out = os.getcwd() if workflow.overwrite_workdir else None
+        plan = Plan(load_study(gather(given.configfiles, given.config)), out)
         if not workflow.is_main_process:
             if superseded(plan.out):
                 raise GridnudgeError("The run that queued this job has ended, and another has begun.")

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from gridnudge.jobs.tables import by_group
-from gridnudge.report.tables import labelled, save, summarise
+from gridnudge.report.tables import labelled, origin, save, summarise
 from gridnudge.storage import atomic, read_about, read_table, stamped
 
 HELD_RUNS = 50_000  # a median needs all of a point's runs, but not all points at once
@@ -29,14 +29,7 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
         for block in chain([first], blocks):
             writer.write_table(block)
     summary = [
-        {
-            "sweep": labels["sweep"],
-            "point": point,
-            **labels,
-            **summarise(runs),
-            "loads": loads["label"],
-            "synthetic": loads["synthetic"],
-        }
+        {"sweep": labels["sweep"], "point": point, **labels, **summarise(runs), **origin(loads)}
         for labels, files in groups
         for point, runs in _by_point(files, loads)
     ]

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from gridnudge.report.tables import PAIR_COLUMNS, compare, labelled, save, summarise
+from gridnudge.report.tables import PAIR_COLUMNS, compare, labelled, origin, save, summarise
 from gridnudge.storage import read_about, read_table
 
 
@@ -26,14 +26,7 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
     for labels, files in by_group(settings, inputs):
         blocks = [labelled(read_table(file).drop_columns("point"), labels, loads) for file in files]
         groups.append(pa.concat_tables(blocks))
-        summary.append(
-            {
-                **labels,
-                **summarise(groups[-1].to_pandas()),
-                "loads": loads["label"],
-                "synthetic": loads["synthetic"],
-            }
-        )
+        summary.append({**labels, **summarise(groups[-1].to_pandas()), **origin(loads)})
     # A study of sweeps alone has no runs of its own.
     keys = ["scenario", "algorithm", "experiment", "plant", "seed"]
     runs = pa.concat_tables(groups).to_pandas() if groups else pd.DataFrame(columns=keys)

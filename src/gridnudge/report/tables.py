@@ -35,6 +35,11 @@ SUMMARISED = (
 )
 
 
+def origin(loads: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns by which every table says where its loads came from."""
+    return {"loads": loads["label"], "synthetic": loads["synthetic"]}
+
+
 def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any]) -> pa.Table:
     """A job's rows, with what they are of, where their loads came from, and cost against the baselines."""
     column = {name: block[name].to_numpy() for name in ("cost", "cost_with_probes", "optimum", "lp_estimate")}
@@ -44,7 +49,7 @@ def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any
             "lp_ratio": column["cost"] / column["lp_estimate"],
             "cost_ratio_with_probes": column["cost_with_probes"] / column["optimum"],
         }
-    same = {**labels, "loads": loads["label"], "synthetic": loads["synthetic"]}
+    same = {**labels, **origin(loads)}
     columns = {name: pa.repeat(value, len(block)) for name, value in same.items()}
     columns |= {name: block[name] for name in block.column_names} | ratios
     first: list[str] = [
