@@ -48,16 +48,20 @@ def tell(words, value, target, met):
 
 
 def sweep(out, scale):
-    """The shipped sweep, from an empty folder to its table. Start-up is what remains at 10 iterations."""
+    """The shipped sweep, from an empty folder to its table.
 
-    def measure(name, iterations, cores):
-        settings = yaml.safe_load(SHIPPED.read_text()) | {"defaults": {"iterations": iterations}}
+    Start-up is what the same jobs take with next to nothing to do: one seed each, and 10 iterations.
+    """
+
+    def measure(name, iterations, cores, **changes):
+        settings = yaml.safe_load(SHIPPED.read_text()) | {"defaults": {"iterations": iterations}} | changes
         return run(out.with_name(name), settings, TABLE, f"-c{cores}")[0]
 
     iterations = round(100_000 * scale)
     print(f"The sweep of {SHIPPED.name} on synthetic loads, with {iterations:,} iterations a run")
-    measure("compile", 10, 2)
-    start_up, two, one = measure("empty", 10, 2), measure("two", iterations, 2), measure("one", iterations, 1)
+    measure("compile", 10, 2, seeds=1)
+    start_up = measure("idle", 10, 2, seeds=2, block_size=1)
+    two, one = measure("two", iterations, 2), measure("one", iterations, 1)
     share = start_up / two
     tell(f"start-up on two cores, {start_up:.1f} s of {two:.1f} s", f"{share:.1%}", "under 10%", share < 0.1)
     tell(f"two cores against one, {one:.1f} s", f"{one / two:.2f} times", "1.8", one / two >= 1.8)

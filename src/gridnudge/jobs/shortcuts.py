@@ -18,7 +18,7 @@ def signed(function: Any) -> Callable[..., Any]:
 def plan_quickly(job_script: str) -> None:
     """Look up the script that all our jobs share only once, and collect garbage seldom."""
     gc.set_threshold(100_000)  # planning makes many objects, and they all stay
-    look_up, found = script.get_source, []
+    look_up, found = script.get_source, list[Any]()
 
     @wraps(look_up)
     def remembered(path: Any, *arguments: Any, **options: Any) -> Any:
