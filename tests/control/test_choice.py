@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from gridnudge.control.choice import select as choice_select
-from gridnudge.control.choice.cheapest import Cuts, cheapest_choice
+from gridnudge.control.choice.cheapest import cheapest_choice
+from gridnudge.control.choice.cuts import Cuts
 from gridnudge.control.choice.highs import solve_with_highs
 from gridnudge.control.choice.menu import Menu, Rows, starts
 from gridnudge.control.choice.search import search

@@ -20,7 +20,7 @@ def path(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_GROUP_READINGS", 1)  # five groups of rows
     times = np.datetime64("2024-01-01T23:30:00") + 900 * np.arange(5000)
     loads = Loads("Made up", ["time", "a.b"], KW, times, 15.0, "abc", synthetic=True)
-    write_loads(loads, tmp_path / "loads.parquet", {"seed": 3})
+    write_loads(loads, tmp_path / "loads.parquet")
     return tmp_path / "loads.parquet"
 
 
@@ -30,7 +30,7 @@ def test_what_is_stored_comes_back(path):
     assert stored.mean_kw.tolist() == [4999, 5000]
     assert stored.hour_of_day()[:3].tolist() == [23.5, 23.75, 0]
     assert {"label": "Made up", "synthetic": True, "sha256": "abc"}.items() <= stored.provenance.items()
-    assert {"seed": 3, "loads": stored.provenance}.items() <= read_about(path).items()
+    assert read_about(path)["loads"] == stored.provenance
 
 
 @pytest.mark.parametrize(("start", "count"), [(0, 0), (1023, 2), (4990, 20), (12_345, 11_000), (-1, 2)])

@@ -79,7 +79,7 @@ def is_safe(model, limits, response, offer):
 
 
 def assert_sound(model, limits, response, best, gap=2e-4):
-    assert best.feasible and is_safe(model, limits, response, best.offer)
+    assert is_safe(model, limits, response, best.offer)
     assert best.cost == pytest.approx(best.offer.sum())
     assert 0 < (1 - gap) * best.cost <= best.bound <= best.cost
 
@@ -212,10 +212,10 @@ def test_nothing_needed_and_nothing_safe(kind, family):
     model = plant(kind)
     response = response_of(model, family)
     easy = solve(model, limits_of(model, 0.7), response)
-    assert (easy.cost, easy.bound, easy.feasible, easy.offer.any()) == (0, 0, True, False)
+    assert (easy.cost, easy.bound, easy.offer.any()) == (0, 0, False)
     for stuck in (response, response._replace(excess_mw=np.zeros(32))):
         hopeless = solve(model, limits_of(model, 0.95), stuck, cross_check=True)
-        assert not hopeless.feasible and np.isnan([hopeless.cost, hopeless.bound, *hopeless.offer]).all()
+        assert np.isnan([hopeless.cost, hopeless.bound, *hopeless.offer]).all()
         assert np.isnan(lp_estimate(model, limits_of(model, 0.95), stuck))
 
 
@@ -235,7 +235,7 @@ def test_limits_that_are_barely_breached_or_barely_reachable(kind, family):
 def test_no_safe_offer_under_an_upper_limit_is_a_local_verdict_on_ac(kind):
     model = plant(kind, -1.0)
     best = solve(model, limits_of(model, v_max=1.01), response_of(model, "steps", excess_mw=-0.04))
-    assert (best.feasible, best.proven) == (False, kind != "ac")
+    assert (np.isnan(best.cost), best.proven) == (True, kind != "ac")
 
 
 def test_customers_who_never_comply_are_not_paid():
@@ -245,7 +245,7 @@ def test_customers_who_never_comply_are_not_paid():
     best = solve(model, limits, response, cross_check=True)
     assert_sound(model, limits, response, best)
     assert (response.shape == TABLE).any() and not best.offer[response.shape == TABLE].any()
-    assert not solve(model, limits, response_of(model, lambda rng, t: refuser)).feasible
+    assert np.isnan(solve(model, limits, response_of(model, lambda rng, t: refuser)).cost)
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e6])

@@ -105,7 +105,7 @@ def test_a_run_that_diverges_has_no_numbers(make_case, tmp_path, offer):
 
 def test_a_collapse_is_reported_as_one(make_case):
     case = make_case(plant="ac", iterations=20)
-    assert case.optima[0].feasible
+    assert case.optima[0].cost > 0
     case.response.excess_mw[:] = 5
     assert case.run("iii")["status"] == "collapsed"
 

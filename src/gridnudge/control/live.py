@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from gridnudge.control.registry import BUILT_IN, Contender, choose
 from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.grid.feeder import Feeder, checked_vector
 from gridnudge.grid.model import GridModel
+from gridnudge.grid.names import ModelKind
 from gridnudge.grid.ratings import Ratings
 from gridnudge.response.curves import CONVEX, Curve, pack
 from gridnudge.response.family import Traits
@@ -31,7 +32,7 @@ class Situation(Ratings):
     """The demand that each customer is asked for."""
     setpoint_mvar: list[float] | None = None
     """Reactive demand at the setpoint. Default: the feeder's nominal."""
-    model: Literal["paper", "linear", "ac"] = "ac"
+    model: ModelKind = "ac"
     """The controller's model of the grid."""
     mvar_per_mw: float = 0.0
     """Reactive demand that moves with each MW that answers incentives."""

@@ -12,9 +12,9 @@ from gridnudge.grid.circuit import renewed, solved
 from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.kernels import Plant, evaluate
 from gridnudge.grid.linearise import Linearisation
+from gridnudge.grid.names import KINDS
 from gridnudge.grid.products import Sensitivity, tiled
 
-KINDS = ("paper", "linear", "ac")
 DENSE_ENTRIES = 64 * 64  # up to here a dense product is the fastest
 
 _evaluate = Compiled(evaluate)

@@ -1,6 +1,10 @@
-"""Tell a feeder's name from the path of a network file."""
+"""The names of the grid's models, and how to tell a feeder's name from a path."""
 
 import re
+from typing import Literal, get_args
+
+ModelKind = Literal["paper", "linear", "ac"]
+KINDS: tuple[ModelKind, ...] = get_args(ModelKind)
 
 
 def is_feeder_file(source: str) -> bool:

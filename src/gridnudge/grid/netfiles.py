@@ -43,14 +43,10 @@ def _typed(table: pd.DataFrame, model: pd.DataFrame, name: str) -> pd.DataFrame:
         for label in table.index[wrong]:
             wanted = "true or false" if kind == "b" else "a number"
             raise GridnudgeError(f"{name} {label} has {column} {values[label]!r}, which is not {wanted}.")
-        whole = kind != "f" and typed.notna().all()
-        table[column] = (
-            typed.astype(model[column].dtype)
-            if whole
-            else typed.astype(float).fillna(0) > 0
-            if kind == "b"
-            else typed.astype(float)
-        )
+        if kind != "f" and typed.notna().all():
+            table[column] = typed.astype(model[column].dtype)
+        else:
+            table[column] = typed.astype(float).fillna(0) > 0 if kind == "b" else typed.astype(float)
     return table
 
 

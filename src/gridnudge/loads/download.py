@@ -15,10 +15,7 @@ from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.archives import check_archive
 from gridnudge.loads.limits import check_limit
-from gridnudge.loads.settings import SMARTSTAR_URL
 from gridnudge.storage import atomic
-
-__all__ = ["SMARTSTAR_URL", "download"]
 
 _PAUSES_SECONDS = (1, 2, 4, 8)
 _TIMEOUT_SECONDS = 60

@@ -17,8 +17,8 @@ _GROUP_READINGS = 2**17
 _CACHE_BYTES = 2**26
 
 
-def write_loads(loads: Loads, path: Path, about: dict[str, Any] | None = None) -> None:
-    """Write the local time and each household's kW. The keys of `about` are recorded as well."""
+def write_loads(loads: Loads, path: Path) -> None:
+    """Write the local time and each household's kW."""
     mean_kw = loads.kw.mean(axis=0, dtype=np.float64)
     if not (np.isfinite(mean_kw) & (mean_kw > 0)).all():
         raise GridnudgeError(
@@ -32,7 +32,7 @@ def write_loads(loads: Loads, path: Path, about: dict[str, Any] | None = None) -
     write_table(
         table,
         path,
-        {**(about or {}), "loads": provenance, "household_mean_kw": mean_kw.tolist()},
+        {"loads": provenance, "household_mean_kw": mean_kw.tolist()},
         row_group_size=max(1024, _GROUP_READINGS // len(loads.households)),
         use_dictionary=False,
         write_statistics=False,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridnudge.grid.names import KINDS
 from gridnudge.report.statements import STATEMENTS, THEOREM_LIMIT, THEOREMS, Statement
 from gridnudge.report.statistics import Estimate, estimate
 from gridnudge.report.tables import ranked
@@ -102,7 +103,7 @@ def _theorem_rows(checks: pd.DataFrame) -> Iterator[dict[str, Any]]:
 def judge(runs: pd.DataFrame, checks: pd.DataFrame | None) -> pd.DataFrame:
     """A row for each statement on each plant where the study has its runs, then one for each theorem."""
     rows = []
-    for plant in ("paper", "linear", "ac"):
+    for plant in KINDS:
         on_plant = runs[runs["plant"] == plant].set_index(["experiment", "algorithm", "seed"])
         rows += [{**row, "plant": plant} for one in STATEMENTS if (row := _statement_row(one, on_plant))]
     if checks is not None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from gridnudge.report.rows import read_rows
+from gridnudge.report.rows import FAILURES, read_rows
 from gridnudge.report.words import PLANTS, counted, data_label, in_order, label_of, listed, outcome, tally
 from gridnudge.storage import read_about
 
@@ -36,7 +36,7 @@ def closing_words(out: Path) -> str:
         lines += _one_scenario(summary)
     else:
         lines.append(f"Swept {counted(len(rows), 'point')}: the report maps their cost and violation.")
-    for status in ("diverged", "collapsed"):
+    for status in FAILURES:
         if failed := sum(row[status] for row in rows):
             lines.append(f"{counted(failed, 'run')} {status}.")
     for plant, words in PLANTS.items():

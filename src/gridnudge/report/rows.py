@@ -6,6 +6,8 @@ from typing import Any
 
 from gridnudge.storage import read_table
 
+FAILURES = ("diverged", "collapsed")  # the statuses of runs that have no metrics
+
 
 def read_rows(path: Path) -> list[dict[str, Any]]:
     """A table's rows, with NaN for what is missing."""

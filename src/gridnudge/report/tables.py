@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gridnudge.report.rows import FAILURES
 from gridnudge.report.statistics import estimate
 from gridnudge.storage import atomic, write_table
 
-FAILURES = ("diverged", "collapsed")
 SUMMARISED = (
     "cost",
     "cost_ratio",

@@ -9,7 +9,7 @@ from typing import Any
 from gridnudge.bundle import PAPER_CONFIG
 from gridnudge.control.registry import BUILT_IN, Contender, choose
 from gridnudge.errors import GridnudgeError, suggest
-from gridnudge.grid.names import is_feeder_file
+from gridnudge.grid.names import KINDS, is_feeder_file
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.response.mixture import read_response
 from gridnudge.settings import check
@@ -18,7 +18,6 @@ from gridnudge.study.scenario import Scenario
 from gridnudge.study.schema import Config
 from gridnudge.study.yamlfile import read_yaml
 
-PLANTS = ("paper", "linear", "ac")
 # Keys of a scenario's entry that are not settings of the scenario itself.
 ENTRY_KEYS = ("algorithms", "also_on", "feeder", "like")
 
@@ -183,7 +182,7 @@ class Resolver:
 
 
 def _on_plants(setup: Setup, plants: Any, where: str) -> Iterable[Setup]:
-    if not isinstance(plants, list) or any(plant not in PLANTS for plant in plants):
+    if not isinstance(plants, list) or any(plant not in KINDS for plant in plants):
         raise GridnudgeError(f"{where}: got {plants!r}, but it should list plants. Try [linear, ac].")
     yield setup
     for plant in dict.fromkeys(plants):

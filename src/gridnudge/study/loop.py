@@ -162,7 +162,8 @@ class ClosedLoop:
     def _try(self, offer: Floats) -> Floats:
         """What an offer would do, leaving the noise and the plant's warm start as they were."""
         assert self._model is not None
-        aside = self._world._replace(plant=self._model.plant(), errors_drawn=self._errors_drawn.copy())
+        plant = self._model.plant() if self._plant.is_ac else self._plant
+        aside = self._world._replace(plant=plant, errors_drawn=self._errors_drawn.copy())
         outcome = np.full((len(QUANTITIES), 1), np.nan)
         _make_offer(aside, np.array(offer, dtype=float), outcome, 0)
         return outcome[:, 0]

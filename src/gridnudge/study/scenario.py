@@ -4,10 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gridnudge.grid.names import ModelKind
 from gridnudge.grid.ratings import Ratings
 from gridnudge.response.family import Component, Traits
-
-Plant = Literal["paper", "linear", "ac"]
 
 
 class Population(Ratings):
@@ -15,7 +14,7 @@ class Population(Ratings):
 
     response: list[Component]
     """A family with its settings, such as `{family: steps, devices: 6}`, or a list of them to mix."""
-    plant: Plant = "paper"
+    plant: ModelKind = "paper"
     """How voltages really follow demand: the printed model, the true Jacobian, or AC power flow."""
     load_scale: float = Field(1.0, gt=0)
     """Each customer's mean demand, active and reactive, as a multiple of its bus's nominal demand."""
@@ -75,7 +74,7 @@ class Population(Ratings):
 class Scenario(Population):
     """A population, and how algorithms meet it."""
 
-    model: Plant | None = None
+    model: ModelKind | None = None
     """The operator's model of the grid. Default: the same as the plant."""
     iterations: int = Field(20_000, ge=10, le=10**9)
     """The length of a stationary run."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from gridnudge.arrays import Floats
 from gridnudge.control.bracketing.brackets import Brackets, Flags, Ranges
-from gridnudge.control.choice.cheapest import Choice, Cuts, cheapest_choice
+from gridnudge.control.choice.cheapest import Choice, cheapest_choice
+from gridnudge.control.choice.cuts import Cuts
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
 from gridnudge.grid.model import GridModel
 

@@ -13,8 +13,6 @@ from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import Limits
 from gridnudge.grid.model import GridModel
 
-__all__ = ["Choice", "Cuts", "cheapest_choice"]
-
 _KEEP_WITHIN_PU = 2e-3
 
 

@@ -124,13 +124,10 @@ def _record(menu: Menu, node: Node, move_mw: Floats, best: Selection, cost_to_be
     for q in range(node.size[0]):
         here, mate = node.option[node.basic[q]], node.mate[q]
         width_mw = menu.demand_mw[mate] - menu.demand_mw[here]
-        share = (
-            0.0
-            if move_mw[q] <= EPSILON
-            else 1.0
-            if move_mw[q] >= width_mw - EPSILON
-            else move_mw[q] / width_mw
-        )
+        if move_mw[q] <= EPSILON:
+            share = 0.0
+        else:
+            share = 1.0 if move_mw[q] >= width_mw - EPSILON else move_mw[q] / width_mw
         move_mw[q] = share
         cost += share * (menu.price[mate] - menu.price[here])
     if cost < cost_to_beat:

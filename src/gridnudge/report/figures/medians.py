@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from gridnudge.report.figures import style
+from gridnudge.report.rows import FAILURES
 from gridnudge.report.words import counted, in_order, label_of, listed, title_of
 from gridnudge.storage import read_about
 
@@ -29,7 +30,7 @@ def legend(rows: Iterable[Row]) -> list[Line2D]:
 def notes(rows: Sequence[Row], path: Path, settings: Mapping[str, Any]) -> list[str]:
     """Which runs failed, and then the footer."""
     said = []
-    for status in ("diverged", "collapsed", "infeasible"):
+    for status in (*FAILURES, "infeasible"):
         if which := [row for row in rows if row[status]]:
             names = (f"{title_of(row['algorithm'])} on {row['scenario']} ({row[status]:,})" for row in which)
             what = "with no safe offer" if status == "infeasible" else f"that {status}"

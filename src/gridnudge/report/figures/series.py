@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridnudge.arrays import Floats
+from gridnudge.report.rows import FAILURES
 
 # Across seeds, what has a limit counts by its worst value in an interval: a mean would hide violations.
 BANDED = {"lowest_pu": "min", "highest_pu": "max", "import_mw": "max", "cost": "mean"}
@@ -65,7 +66,7 @@ def read_baselines(files: Sequence[Path], seeds: int) -> Columns:
 def _failed(runs: Sequence[Path], seeds: int) -> dict[int, str]:
     columns = read_seeds(runs, ["status"], seeds)
     statuses = zip(columns["seed"].tolist(), columns["status"], strict=True)
-    return {seed: status for seed, status in statuses if status in ("diverged", "collapsed")}
+    return {seed: status for seed, status in statuses if status in FAILURES}
 
 
 def first_seed(traces: Sequence[Path], runs: Sequence[Path]) -> Series:

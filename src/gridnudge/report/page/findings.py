@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridnudge.report.claims import FEWEST_SEEDS, UNSAFE_PU
 from gridnudge.report.page.results import Results, Row, rows_of
+from gridnudge.report.rows import FAILURES
 from gridnudge.report.words import (
     PAPERS_FOUR,
     PLANTS,
@@ -292,7 +293,7 @@ def _sweep(name: str, table: pd.DataFrame) -> str:
         words += f" The cheapest within {UNSAFE_PU} p.u. {best(near, 'cost_ratio')}."
     elif len(sound):
         words += f" The shallowest {best(sound, 'worst_violation_pu', 'worst_violation_mw')}."
-    failed = Counter({status: int(table[status].sum()) for status in ("diverged", "collapsed")})
+    failed = Counter({status: int(table[status].sum()) for status in FAILURES})
     ended = listed(f"{counted(runs, 'run')} {status}" for status, runs in (+failed).items())
     return words + f" {ended}." * bool(ended)
 

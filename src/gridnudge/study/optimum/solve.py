@@ -34,7 +34,6 @@ class Optimum(NamedTuple):
     offer: Floats
     method: str
     """'none needed', 'lp', 'cvxpy', 'milp' or 'bracket'."""
-    feasible: bool
     proven: bool = True
     """False when an upper voltage limit or the export limit matters under AC power flow: `bound` is local."""
 
@@ -55,7 +54,7 @@ def solve(
     nothing = np.zeros(len(response.threshold))
     unpaid = Plan(response.demand_mw(nothing), 0.0, 0.0, nothing)
     if limits.safe(model.outputs(unpaid.demand_mw)):
-        return Optimum(0.0, 0.0, nothing, "none needed", True)
+        return Optimum(0.0, 0.0, nothing, "none needed")
     method, cuts = _method(response), Cuts()
     if method in ("lp", "cvxpy"):
         try:
@@ -72,9 +71,9 @@ def solve(
         _check_agreement(method, plan, cheapest_safe(model, limits, unpaid, solver, cuts))
     if plan is None:
         proven = not cuts.conservative(model, limits).any()
-        return Optimum(np.nan, np.nan, nothing + np.nan, method, False, proven)
+        return Optimum(np.nan, np.nan, nothing + np.nan, method, proven)
     _check(model, limits, response, method, plan, widest_gap)
-    return Optimum(plan.cost, min(max(plan.bound, 0.0), plan.cost), plan.decision, method, True, plan.proven)
+    return Optimum(plan.cost, min(max(plan.bound, 0.0), plan.cost), plan.decision, method, plan.proven)
 
 
 def lp_estimate(model: GridModel, limits: Limits, response: Response) -> float:
