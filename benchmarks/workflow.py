@@ -50,7 +50,7 @@ def tell(words, value, target, met):
 def sweep(out, scale):
     """The shipped sweep, from an empty folder to its table.
 
-    Start-up is what the same jobs take with next to nothing to do: one seed each, and 10 iterations.
+    Start-up is what the same jobs take with next to nothing to do: one seed, and 10 iterations.
     """
 
     def measure(name, iterations, cores, **changes):
@@ -60,7 +60,7 @@ def sweep(out, scale):
     iterations = round(100_000 * scale)
     print(f"The sweep of {SHIPPED.name} on synthetic loads, with {iterations:,} iterations a run")
     measure("compile", 10, 2, seeds=1)
-    start_up = measure("idle", 10, 2, seeds=2, block_size=1)
+    start_up = measure("idle", 10, 2, seeds=1)
     two, one = measure("two", iterations, 2), measure("one", iterations, 1)
     share = start_up / two
     tell(f"start-up on two cores, {start_up:.1f} s of {two:.1f} s", f"{share:.1%}", "under 10%", share < 0.1)

@@ -1,6 +1,7 @@
 # The sweep that the paper lacks: FOIO's and ZOIO's step sizes, sigma and decay. 10,600 runs.
 seed: 1 # other instances than those on which the best settings are then judged
 seeds: 50
+block_size: 50 # a job then works for a minute or so. With over six cores, lower it
 defaults:
   iterations: 100000
 scenarios: []

@@ -1,5 +1,6 @@
 """Run one job inside Snakemake: on one thread, with a log, and with users' errors told plainly."""
 
+import gc
 import importlib
 import json
 import os
@@ -52,9 +53,14 @@ def _work(job: dict[str, Any], inputs: dict[str, Any], outputs: list[str]) -> No
     started = time.perf_counter()
     print(f"Making {outputs[0]}")
     paths = {name: Path(at) if isinstance(at, str) else list(map(Path, at)) for name, at in inputs.items()}
+    gc.disable()  # imports make many objects that all stay, and collecting them is a fifth of start-up
     module = importlib.import_module(job["module"])
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
     imports = time.perf_counter() - started
     module.main(job["settings"], paths, list(map(Path, outputs)))
+    gc.freeze()  # or they are all searched again at exit
     print(
         f"Done in {time.perf_counter() - started:.1f} s ({imports:.1f} s of imports), "
         f"CPU {time.process_time():.1f} s, peak memory {_peak_mb():.0f} MB"

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
+from gridnudge.arrays import Floats
 from gridnudge.report.rows import FAILURES
 from gridnudge.report.statistics import estimate
 from gridnudge.storage import atomic, write_table
@@ -67,23 +69,31 @@ def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any
     return pa.table({name: columns[name] for name in (*first, *columns)})
 
 
+def _ranked(values: ArrayLike, failed: ArrayLike, metric: str) -> Floats:
+    return np.where(
+        failed, 1.0 if metric.startswith("violation_share") else np.inf, np.asarray(values, float)
+    )
+
+
 def ranked(runs: pd.DataFrame, metric: str) -> pd.Series:
     """A metric for taking medians: a run that failed counts as worse than any other, and is never dropped."""
-    worst = 1.0 if metric.startswith("violation_share") else np.inf
-    return runs[metric].astype(float).mask(runs["status"].isin(FAILURES), worst)
+    return pd.Series(_ranked(runs[metric], runs["status"].isin(FAILURES), metric), runs.index, name=metric)
 
 
 def summarise(runs: pd.DataFrame) -> dict[str, Any]:
     """One group's runs over all seeds: counts, and each metric's median with its interval."""
+    status = runs["status"].to_numpy()
+    failed = np.isin(status, FAILURES)
+    values = {metric: _ranked(runs[metric].to_numpy(), failed, metric) for metric in SUMMARISED}
     row: dict[str, Any] = {"seeds": len(runs)}
-    row |= {status: int((runs["status"] == status).sum()) for status in (*FAILURES, "infeasible")}
-    row["never_safe"] = int(np.isinf(ranked(runs, "first_safe_iteration")).sum())
-    row["never_settled"] = int(np.isinf(ranked(runs, "settling_iteration")).sum())
+    row |= {name: int((status == name).sum()) for name in (*FAILURES, "infeasible")}
+    row["never_safe"] = int(np.isinf(values["first_safe_iteration"]).sum())
+    row["never_settled"] = int(np.isinf(values["settling_iteration"]).sum())
     row["local_optima"] = int(runs["optimum_proven"].eq(False).sum())
     row["certified"] = int(runs["certified"].eq(True).sum())
     for metric in SUMMARISED:
-        row[metric], row[f"{metric}_low"], row[f"{metric}_high"] = estimate(ranked(runs, metric))
-    row["offers_to_target_p95"] = np.quantile(ranked(runs, "offers_to_target"), 0.95, method="inverted_cdf")
+        row[metric], row[f"{metric}_low"], row[f"{metric}_high"] = estimate(values[metric])
+    row["offers_to_target_p95"] = np.quantile(values["offers_to_target"], 0.95, method="inverted_cdf")
     return row | {
         name: runs[name].median() for name in ("optimum", "lp_estimate") if runs[name].notna().any()
     }
