@@ -68,7 +68,8 @@ def against_numpy(loads):
             slow, fast = take_turns([[plain(*one), compiled(*one, iterations=100_000)] for one in cases]).T
             print(
                 f"{algorithm} on {name}: NumPy {np.median(slow):.1f} us, "
-                f"compiled {np.median(fast):.2f} us a step: {np.median(slow / fast):.0f} times faster (target 100)"
+                f"compiled {np.median(fast):.2f} us a step: "
+                f"{np.median(slow / fast):.0f} times faster (target 100)"
             )
 
 
