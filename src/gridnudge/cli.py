@@ -31,7 +31,9 @@ def _parser() -> argparse.ArgumentParser:
     sub = command(run, epilog="Arguments after -- go to Snakemake: for a dry run, add  -- -n")
     shipped = ", ".join(sorted(path.stem for path in STUDIES.glob("*.yaml")))
     sub.add_argument(
-        "--config", metavar="FILE", help=f"a study file, or one of: {shipped} (default: the paper)"
+        "--config",
+        metavar="FILE",
+        help=f"a study file, its folder, or one of: {shipped} (default: the paper)",
     )
     sub.add_argument("--loads", metavar="SOURCE", help="synthetic (the default), smartstar, or a path")
     sub.add_argument("--feeder", metavar="NAME|PATH", help="a pandapower network's name, or a network file")
@@ -57,8 +59,8 @@ def _parser() -> argparse.ArgumentParser:
 def _config_files(name: str | None) -> list[Path]:
     if name is None:
         return []
-    shipped = STUDIES / f"{name}.yaml"
-    return [shipped if not Path(name).is_file() and shipped.is_file() else Path(name)]
+    candidates = Path(name), STUDIES / f"{name}.yaml", Path(name, "study.yaml")
+    return [next(filter(Path.is_file, candidates), Path(name))]
 
 
 def _settings(pairs: Sequence[str]) -> dict[str, Any]:
@@ -131,7 +133,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
-    given = _parser().parse_args(words[:split], argparse.Namespace(snakemake=words[split + 1 :]))
+    parser = _parser()
+    given, unknown = parser.parse_known_args(words[:split], argparse.Namespace(snakemake=words[split + 1 :]))
+    if unknown:
+        advice = " Snakemake's options go after --, and settings in the study file." * (given.action is run)
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}.{advice}")
     try:
         code: int = given.action(given)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -74,6 +74,12 @@ def test_a_failed_job_names_its_log_and_loses_no_other_work(project, no_figures,
     assert not (project.out / "runs/plain/faulty/seeds-0.parquet").exists()
 
 
+def test_the_cause_comes_last_when_snakemake_is_given_arguments(project):
+    with faulty(project, "1 / 0"):
+        said = project.run("--", "-c1", "runs/plain/faulty/seeds-0.parquet", code=1)
+    assert re.match("Failed: .*ZeroDivisionError", said.splitlines()[-2])
+
+
 def test_a_second_run_is_refused_and_a_killed_run_leaves_no_process(project, no_figures):
     waiting = project.out / "waiting"
     command = [sys.executable, "-m", "gridnudge", "run", "--config", "study.yaml"]

@@ -31,7 +31,8 @@ MOST_CAUSES = 10
 def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> int:
     """Run the study that `overlay` describes. Returns the exit code."""
     plan = Plan(load_study(overlay))
-    if not any(map(_DRY.match, snakemake_arguments)):  # the Snakefile describes a dry run
+    dry = any(map(_DRY.match, snakemake_arguments))
+    if not dry:  # the Snakefile describes a dry run
         print(plan.describe(), flush=True)
     # Jobs on a cluster read the config again when they start, so give them a copy that cannot change.
     settled = {**overlay, "out": str(plan.out)}
@@ -50,8 +51,10 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
     command += ["--directory", str(plan.out), "--workflow-profile", str(PROFILES / "default")]
     command += ["--snakefile", str(SNAKEFILE), *arguments]
     environment = {**os.environ, LAUNCHER: str(os.getpid())}
-    if arguments:
+    if dry:
         code = subprocess.call(command, env=environment)
+    elif arguments:
+        code = _with_commentary(command, environment)
     else:
         code = _with_progress(command, environment, plan.out)
     if code == 0 and _is_whole_run(arguments):
@@ -96,6 +99,20 @@ def load_notes(plan: Plan) -> list[str]:
                 "households, so households are reused with time shifts."
             )
     return [f"Note: {note}" for note in notes]
+
+
+def _with_commentary(command: list[str], environment: dict[str, str]) -> int:
+    """Pass on all that Snakemake says, and then repeat the causes of failure, which that buries."""
+    failures = []
+    with subprocess.Popen(command, stderr=subprocess.PIPE, errors="replace", env=environment) as run:
+        assert run.stderr is not None
+        for line in run.stderr:
+            print(line, end="", file=sys.stderr, flush=True)
+            if line.startswith(FAILED):
+                failures.append(line.rstrip())
+    if run.returncode > 0 and failures:
+        print("", *_causes(failures, set(), []), sep="\n", file=sys.stderr)
+    return run.returncode
 
 
 def _with_progress(command: list[str], environment: dict[str, str], out: Path) -> int:

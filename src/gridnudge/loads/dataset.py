@@ -75,7 +75,7 @@ class Loads:
             ("households", f"{len(self.households):,} ({some(self.households)})"),
             ("readings", f"{len(self.kw):,} each, every {self.step_minutes:g} min"),
             ("from", f"{facts['start']} to {facts['end']}".replace("T", " ")),
-            ("mean", f"{facts['mean_kw']:.4g} kW a household (read as {self.unit})"),
+            ("mean", f"{facts['mean_kw']:.4g} kW a household, read as {self.unit}"),
             *(("dropped", f"{some(names)}: {reason}") for reason, names in by_reason.items()),
             *(("repaired", f"{what}: {count:,}") for what, count in self.repaired.items()),
             *(("note", note) for note in self.notes),

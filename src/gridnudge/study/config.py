@@ -125,7 +125,8 @@ class Resolver:
         feeder = values.get("feeder", self.config.feeder)
         if not isinstance(feeder, str) or (is_feeder_file(feeder) and not Path(feeder).is_file()):
             raise GridnudgeError(
-                f"feeder: there is no file {feeder}. Give a path, or a name such as case33bw."
+                f"feeder: there is no file {feeder}. Give a name such as case33bw, or a path; "
+                "one in a study file is relative to that file."
             )
         try:
             return Setup(name, name, feeder, check(Scenario, settings, where), {})

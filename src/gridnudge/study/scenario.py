@@ -37,7 +37,7 @@ class Population(Ratings):
     stress_growth: float = Field(0.1, gt=0, le=1)
     """The most that one round of growth adds to a customer."""
     threshold_max: float = Field(1.0, ge=1e-9, le=1e9)
-    """Thresholds are uniform between 0 and this."""
+    """Thresholds are uniform between 0 and this, which sets the scale of incentives and costs."""
     change: Literal["none", "devices", "data"] = "none"
     """What changes every minute: nothing, devices that come and go, or base load that follows the data."""
     minutes: int = Field(100, ge=2, le=10_000)

@@ -29,9 +29,9 @@ class Config(Settings):
     families: dict[str, str] = Field(default={})
     """Your own response families: a name, and the path of a Python file."""
     algorithms: dict[str, dict[str, Any] | bool | None] = Field(default={})
-    """Settings by algorithm, variants, and your own algorithms. `false` removes one from the study."""
+    """Changes to the paper's settings, variants, and your own algorithms. `false` removes one."""
     scenarios: dict[str, dict[str, Any] | None] | list[str] = Field(default={})
-    """The scenarios to run: a list of the paper's names, or settings by name."""
+    """The scenarios to run: a list of the paper's names, or settings by name. Left out: all the paper's."""
     sweeps: dict[str, dict[str, Any]] = Field(default={})
     """Grids of settings, by name."""
 

@@ -1,0 +1,27 @@
+import re
+
+import pytest
+
+from gridnudge.bundle import ROOT
+from gridnudge.cli import main
+
+
+@pytest.mark.parametrize(
+    ("page", "ending"), [("controllers", "certified"), ("feeders", "Voltages|Held fixed")]
+)
+def test_a_pages_python_example_runs(page, ending, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)[1], {})
+    assert re.match(ending, capsys.readouterr().out.splitlines()[-1].strip())
+
+
+def test_snakemakes_option_in_the_wrong_place_gets_advice(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "-n"])
+    assert "go after --" in capsys.readouterr().err
+
+
+def test_a_studys_folder_stands_for_its_file(tmp_path, capsys):
+    (tmp_path / "study.yaml").write_text("feeder: net.json")
+    assert main(["run", "--config", str(tmp_path)]) == 2
+    assert f"no file {tmp_path / 'net.json'}" in capsys.readouterr().err
