@@ -6,9 +6,7 @@ from gridnudge.bundle import ROOT
 from gridnudge.cli import main
 
 
-@pytest.mark.parametrize(
-    ("page", "ending"), [("controllers", "certified"), ("feeders", "Voltages|Held fixed")]
-)
+@pytest.mark.parametrize(("page", "ending"), [("controllers", "certified"), ("feeders", "Voltages")])
 def test_a_pages_python_example_runs(page, ending, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)[1], {})

@@ -15,7 +15,7 @@ from gridnudge.grid.linearise import Linearisation
 from gridnudge.grid.names import KINDS
 from gridnudge.grid.products import Sensitivity, tiled
 
-DENSE_ENTRIES = 64 * 64  # up to here a dense product is the fastest
+DENSE_ENTRIES = 64 * 64  # a dense product suits small feeders, but grows with the square of the buses
 
 _evaluate = Compiled(evaluate)
 

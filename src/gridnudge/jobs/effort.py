@@ -44,7 +44,7 @@ def seconds_for(job: Job) -> float:
         "theorems": THEOREM_SECONDS,
         "runs": sum(_run_seconds(scenario, one, minutes) for _, one in settings.get("points", [])),
     }[kind]
-    feeder = Path(job.inputs["feeder"])  # It exists by the time that the job is submitted.
+    feeder = Path(job.inputs["feeder"])  # It may be missing while jobs are ordered, but not at submission.
     size = max(1.0, feeder.stat().st_size / CASE33_BYTES) if feeder.exists() else 1.0
     return each_seed * len(range(*settings["seeds"])) * size
 

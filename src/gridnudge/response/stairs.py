@@ -10,7 +10,7 @@ from gridnudge.response.curves import STEPS, Response
 from gridnudge.vectors import aligned, if_less, load, store
 
 WIDTH = 8  # customers at once
-MOST_KNOTS = 48  # past this, bisection for each customer is faster
+MOST_KNOTS = 48  # this look-up passes every knot, so long curves are left to bisection
 
 
 class Stairs(NamedTuple):

@@ -12,6 +12,7 @@ from gridnudge.control.bracketing.planner import BOTH, Hope, Planner
 from gridnudge.control.bracketing.probes import audit, bisect, give_up_at, ramp, widest
 from gridnudge.control.interface import Briefing
 from gridnudge.errors import GridnudgeError
+from gridnudge.grid.kernels import TOLERANCE_PU as FLOW_ERROR_PU
 from gridnudge.grid.limits import TOLERANCE_PU
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 EXPLORING, CONFIRMING, HOLDING = "exploring", "confirming", "holding"
 
 _SOLVER_SHARE = 0.2  # Of the gap, what each of the two solves may use up.
-_FLOW_ERROR_PU = 1e-8  # Two power flows differ by less, which can tip an offer that is right at a limit.
 _MOST_TRIALS = 10  # Of offers that ought to be safe, before falling back on one that was.
 _FREE_TRIALS = 2  # Failures that a corrected model or a corrected point is expected to mend.
 _BEFORE_REPEATS = 20  # Offers that go to bisection before any go to noise.
@@ -162,7 +162,8 @@ class Search:
         self.planner.restore(state["cuts"])
 
     def _planner(self, briefing: Briefing) -> Planner:
-        clearance_pu = _FLOW_ERROR_PU if self.options.safe and briefing.model.kind == "ac" else 0.0
+        # Two power flows differ by less than this, which can tip an offer that is right at a limit.
+        clearance_pu = FLOW_ERROR_PU if self.options.safe and briefing.model.kind == "ac" else 0.0
         return Planner(briefing.model, briefing.limits, _SOLVER_SHARE * self.options.target_gap, clearance_pu)
 
     def _advance(self, reading: Reading) -> None:
