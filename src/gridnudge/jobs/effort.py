@@ -11,7 +11,7 @@ from gridnudge.jobs.spec import Job
 INSTANCE_SECONDS = 0.01  # each seed and minute
 BASELINE_SECONDS = 0.02  # each seed and minute
 FIRST_BASELINE_SECONDS = 1.0  # each seed: its first minute is solved cold, and twice
-THEOREM_SECONDS = 3.0  # each seed
+THEOREM_SECONDS = 5.0  # each seed
 RUN_SECONDS = 0.005  # each run and minute, besides its iterations
 OFFER_SECONDS = {"paper": 0.4e-6, "linear": 0.4e-6, "ac": 2e-6}  # each offer of a compiled rule, by plant
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
