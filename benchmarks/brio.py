@@ -23,9 +23,9 @@ from gridnudge.loads.read import read_loads
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.store import StoredLoads, write_loads
 from gridnudge.response.family import Component
+from gridnudge.solve.optimum import solve
 from gridnudge.study.generate import make_instance
 from gridnudge.study.instance import Grid
-from gridnudge.study.optimum.solve import solve
 from gridnudge.study.scenario import Population
 
 FIRST_SEED = 1000  # Clear of the seeds that studies report.

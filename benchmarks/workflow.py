@@ -14,7 +14,7 @@ from pathlib import Path
 
 import yaml
 
-from gridnudge.bundle import ROOT, SNAKEFILE
+from gridnudge.support.bundle import ROOT, SNAKEFILE
 
 TABLE = "tables/sweeps.parquet"
 SHIPPED = ROOT / "config/studies/sweep.yaml"

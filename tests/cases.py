@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from gridnudge.control.registry import choose
+from gridnudge.solve.optimum import solve
 from gridnudge.study.config import Resolver
 from gridnudge.study.generate import make_instance
 from gridnudge.study.instance import Grid
-from gridnudge.study.optimum.solve import solve
 from gridnudge.study.run import Baselines, Trial, run
 
 

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from gridnudge.bundle import ROOT
 from gridnudge.cli import main
+from gridnudge.support.bundle import ROOT
 
 
 @pytest.mark.parametrize(("page", "ending"), [("controllers", "certified"), ("feeders", "Voltages")])

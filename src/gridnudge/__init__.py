@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridnudge.control.live import controller, load_controller
-    from gridnudge.errors import GridnudgeError
     from gridnudge.grid.read import load_feeder
+    from gridnudge.support.errors import GridnudgeError
 
 __all__ = ["GridnudgeError", "controller", "load_controller", "load_feeder"]
 
 _HOMES = {
-    "GridnudgeError": "errors",
+    "GridnudgeError": "support.errors",
     "controller": "control.live",
     "load_controller": "control.live",
     "load_feeder": "grid.read",

@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gridnudge.bundle import STARTER, STUDIES
-from gridnudge.errors import GridnudgeError
+from gridnudge.support.bundle import STARTER, STUDIES
+from gridnudge.support.errors import GridnudgeError
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -77,7 +77,7 @@ def _settings(pairs: Sequence[str]) -> dict[str, Any]:
 
 def run(given: argparse.Namespace) -> int:
     """Run a study, from loads to the report."""
-    from gridnudge.jobs.launch import launch
+    from gridnudge.plan.launch import launch
     from gridnudge.study.overlay import gather
 
     flags = {name: getattr(given, name) for name in ("loads", "feeder", "seeds", "out")}
@@ -88,8 +88,8 @@ def loads(given: argparse.Namespace) -> int:
     """Say what is read from meter data, and what is dropped."""
     from gridnudge.loads.read import read_loads
     from gridnudge.loads.settings import LoadSettings
-    from gridnudge.settings import check
     from gridnudge.study.overlay import gather
+    from gridnudge.support.settings import check
 
     overlay = gather(_config_files(given.config), {"loads": {**_settings(given.set), "source": given.path}})
     found = read_loads(check(LoadSettings, overlay["loads"], "loads"))

@@ -10,14 +10,14 @@ import pytest
 
 from gridnudge.control.brio import Brio, Options
 from gridnudge.control.interface import Briefing
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.limits import Limits, make_limits
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.read import load_feeder
 from gridnudge.response.curves import CONCAVE, CONVEX, STEPS, TABLE, Curve, Response, pack
 from gridnudge.response.families.steps import Options as Steps
-from gridnudge.settings import check
-from gridnudge.study.optimum.solve import solve
+from gridnudge.solve.optimum import solve
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.settings import check
 
 FAMILIES = {
     "linear": lambda rng, t: Curve(CONVEX, t),
@@ -381,5 +381,5 @@ def test_safe_mode_cannot_track():
 
 
 def test_checking_its_settings_loads_no_solver():
-    code = "import sys, gridnudge.control.brio; sys.exit('gridnudge.control.choice' in sys.modules)"
+    code = "import sys, gridnudge.control.brio; sys.exit('gridnudge.solve.choice' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridnudge.control.bracketing.brackets import Brackets
+from gridnudge.control.brio.brackets import Brackets
 
 
 def measured(readings, noise_mw=0.0):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import gridnudge
-from gridnudge.bundle import ROOT, STARTER
 from gridnudge.study.loop import COST
+from gridnudge.support.bundle import ROOT, STARTER
 
 ALGORITHMS = ["iii", "daio", "foio", "zoio", "brio"]
 

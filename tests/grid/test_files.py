@@ -7,10 +7,10 @@ import pytest
 from scipy.io import savemat
 from scipy.optimize import fsolve
 
-from gridnudge.bundle import ROOT
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.matpower import _parse
 from gridnudge.grid.read import load_feeder
+from gridnudge.support.bundle import ROOT
+from gridnudge.support.errors import GridnudgeError
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 EXAMPLE = ROOT / "resources" / "examples" / "feeder.m"

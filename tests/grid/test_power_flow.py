@@ -6,8 +6,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
-from gridnudge.compiled import Compiled
-from gridnudge.errors import GridnudgeError
+from gridnudge.compiled.jit import Compiled
 from gridnudge.grid import model as models
 from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.generated import radial_network
@@ -15,6 +14,7 @@ from gridnudge.grid.kernels import evaluate
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.products import pull_back
 from gridnudge.grid.read import load_feeder
+from gridnudge.support.errors import GridnudgeError
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CASE33 = pn.case33bw()

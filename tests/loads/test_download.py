@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import download as module
 from gridnudge.loads.download import download
+from gridnudge.support.errors import GridnudgeError
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads.repair import FILLED
 from gridnudge.loads.window import choose_window
+from gridnudge.support.errors import GridnudgeError
 
 
 def varying(times, columns=("a",)):

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.files import source_files
+from gridnudge.support.errors import GridnudgeError
 
 
 def one(kw):

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from gridnudge.errors import GridnudgeError
+from gridnudge.support.errors import GridnudgeError
 
 
 def assert_same(loads, wide, names=True):

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import store
 from gridnudge.loads.dataset import Loads
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.store import StoredLoads, write_loads
-from gridnudge.storage import read_about
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import read_about
 
 KW = np.arange(10_000, dtype=np.float32).reshape(5000, 2)
 

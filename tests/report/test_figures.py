@@ -18,8 +18,8 @@ from gridnudge.report.figures.palette import look_of
 from gridnudge.report.figures.series import across_seeds, over_intervals, percentiles
 from gridnudge.report.figures.style import house_style
 from gridnudge.report.words import BUILT_IN
-from gridnudge.storage import write_table
 from gridnudge.study.trace import Trace
+from gridnudge.support.storage import write_table
 
 ABOUT = {"loads": {"label": r"$\undefined$ meters", "synthetic": True}}
 LENGTH = 10_000

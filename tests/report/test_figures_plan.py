@@ -7,12 +7,13 @@ import sys
 
 import pytest
 
-from gridnudge import sources
-from gridnudge.bundle import STARTER
-from gridnudge.jobs import plan_report, spec
-from gridnudge.jobs.plan import Plan
-from gridnudge.jobs.plan_report import ReportPlan
+from gridnudge.plan import report as plan_report
+from gridnudge.plan import spec
+from gridnudge.plan.report import ReportPlan
+from gridnudge.plan.study import Plan
 from gridnudge.study.study import load_study
+from gridnudge.support import sources
+from gridnudge.support.bundle import STARTER
 
 RATCHET = {"file": str(STARTER / "ratchet.py")}
 SWEEP = {"scenario": "quadratic", "algorithm": "foio", "grid": {"primal_step": [1e-4, 1e-3]}}
@@ -137,6 +138,6 @@ def test_the_pages_config_has_no_folders_or_addresses():
 
 
 def test_planning_and_closing_words_import_nothing_heavy():
-    code = "import sys, gridnudge.jobs.plan_report, gridnudge.report.digest; print(*sys.modules)"
+    code = "import sys, gridnudge.plan.report, gridnudge.report.digest; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "matplotlib", "seaborn"} & set(modules.split())

@@ -14,9 +14,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from gridnudge.bundle import STARTER
-from gridnudge.jobs.plan import LOADS, RECORDS, Plan
-from gridnudge.jobs.plan_report import ReportPlan
+from gridnudge.plan.report import ReportPlan
+from gridnudge.plan.study import LOADS, RECORDS, Plan
 from gridnudge.report import words
 from gridnudge.report.claims import RULE
 from gridnudge.report.digest import closing_words
@@ -24,9 +23,10 @@ from gridnudge.report.figures import feeder
 from gridnudge.report.page.findings import findings
 from gridnudge.report.page.results import Results
 from gridnudge.report.statements import THEOREMS
-from gridnudge.storage import write_table
 from gridnudge.study.scenario import Population
 from gridnudge.study.study import load_study
+from gridnudge.support.bundle import STARTER
+from gridnudge.support.storage import write_table
 
 HOSTILE = '<img src=x onerror=alert(1)>"&{{7*7}}$x^$' + "w" * 70 + ".csv"
 SWEEP = {"scenario": "steps-6", "algorithm": "foio", "grid": {"primal_step": [5e-4, 1e-3]}}

@@ -10,8 +10,8 @@ from gridnudge.report.claims import judge, verdict
 from gridnudge.report.statements import STATEMENTS
 from gridnudge.report.statistics import Estimate, estimate
 from gridnudge.report.tables import SUMMARISED, compare, save, summarise
-from gridnudge.storage import read_table
 from gridnudge.study.study import load_study
+from gridnudge.support.storage import read_table
 
 
 def runs(algorithm="foio", scenario="quadratic", seeds=11, **columns):

@@ -3,15 +3,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridnudge.bundle import STARTER
-from gridnudge.compiled import Compiled
-from gridnudge.errors import GridnudgeError
+from gridnudge.compiled.jit import Compiled
 from gridnudge.response.calculus import best_offer, slope
 from gridnudge.response.curves import CONCAVE, CONVEX, STEPS, Curve, pack, remaining
 from gridnudge.response.custom import TOLERANCE, tabulate
 from gridnudge.response.devices import come_and_go
 from gridnudge.response.mixture import read_response
 from gridnudge.response.stairs import climb, stairs_of
+from gridnudge.support.bundle import STARTER
+from gridnudge.support.errors import GridnudgeError
 
 OWN = {"hesitant": str(STARTER / "hesitant.py")}
 CLIMB = Compiled(climb)

@@ -2,11 +2,11 @@ import runpy
 
 import pytest
 
-from gridnudge.bundle import PAPER_CONFIG, ROOT, STARTER, STUDIES
 from gridnudge.cli import main
-from gridnudge.errors import GridnudgeError
 from gridnudge.study.overlay import gather
 from gridnudge.study.study import load_study
+from gridnudge.support.bundle import PAPER_CONFIG, ROOT, STARTER, STUDIES
+from gridnudge.support.errors import GridnudgeError
 
 SWEEP = "scenarios: []\nsweeps: {s: {scenario: %s, algorithm: foio, grid: %s}}\n"
 

@@ -3,10 +3,10 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.response.curves import CONVEX, STEPS
 from gridnudge.study.baseload import BaseLoad
 from gridnudge.study.instance import read_instances, write_instances
+from gridnudge.support.errors import GridnudgeError
 
 
 @pytest.mark.parametrize("plant", ["paper", "linear", "ac"])

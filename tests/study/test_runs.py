@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 
-from gridnudge.bundle import STARTER
 from gridnudge.grid.limits import make_limits
 from gridnudge.study import run as running
 from gridnudge.study.conformance import conformance
 from gridnudge.study.loop import COST, LOWEST_PU
 from gridnudge.study.metrics import METRICS, Tally
 from gridnudge.study.trace import Trace
+from gridnudge.support.bundle import STARTER
 
 RATCHET = STARTER / "ratchet.py"
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from gridnudge.bundle import ROOT
+from gridnudge.support.bundle import ROOT
 
 STUDY = """\
 loads: meters

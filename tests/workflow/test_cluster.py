@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from gridnudge.jobs.effort import START_MINUTES, minutes_for
-from gridnudge.jobs.launch import _is_whole_run
-from gridnudge.jobs.plan import Plan
+from gridnudge.plan.effort import START_MINUTES, minutes_for
+from gridnudge.plan.launch import _is_whole_run
+from gridnudge.plan.study import Plan
 from gridnudge.study.study import load_study
 
 

@@ -7,13 +7,13 @@ import sys
 
 import pytest
 
-from gridnudge.sources import PACKAGE
+from gridnudge.support.sources import PACKAGE
 
 # It waits for a line, so that all processes reach the cache at once. Numba says whether it compiled.
 JOB = """
 from numba.core import event
-from gridnudge.compiled import Compiled
-from gridnudge.control.randomness import state_at
+from gridnudge.compiled.jit import Compiled
+from gridnudge.compiled.randomness import state_at
 
 draw = Compiled(state_at)
 print("ready", flush=True)

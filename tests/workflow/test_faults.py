@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 from gridnudge.jobs.execute import RUN_FILE, RUN_VARIABLE
-from gridnudge.storage import read_about
+from gridnudge.support.storage import read_about
 
 OWN = """\
 loads: meters

@@ -7,7 +7,7 @@ import re
 import pytest
 import yaml
 
-from gridnudge.storage import read_table
+from gridnudge.support.storage import read_table
 
 TABLES = {"tables/runs.parquet", "tables/claims.parquet"}
 PAIRS = ("own/ratchet", "plain/iii", "plain/zoio")

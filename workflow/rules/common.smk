@@ -1,6 +1,6 @@
-from gridnudge.jobs.effort import minutes_for, seconds_for
-from gridnudge.jobs.shortcuts import plan_quickly, signed
-from gridnudge.jobs.start import after_jobs, before_jobs, start
+from gridnudge.plan.effort import minutes_for, seconds_for
+from gridnudge.plan.shortcuts import plan_quickly, signed
+from gridnudge.plan.start import after_jobs, before_jobs, start
 
 JOB = "../scripts/job.py"
 FIRST = 10**9  # the priority of jobs that long ones wait for

@@ -1,4 +1,4 @@
-from gridnudge.jobs.plan_report import ReportPlan
+from gridnudge.plan.report import ReportPlan
 
 reporting = ReportPlan(plan)
 

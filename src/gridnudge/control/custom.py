@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.control.interface import Algorithm, AlgorithmSettings, Briefing
-from gridnudge.errors import GridnudgeError
 from gridnudge.response.curves import Response
-from gridnudge.userfiles import check_keywords, import_file
+from gridnudge.support.arrays import Floats
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.userfiles import check_keywords, import_file
 
 
 class CustomOptions(AlgorithmSettings):

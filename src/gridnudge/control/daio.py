@@ -5,14 +5,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
 from gridnudge.control.rule import Memory, Rule, View
 from gridnudge.grid.products import pull_back
 from gridnudge.response.calculus import best_offer
 from gridnudge.response.curves import Response, remaining
 from gridnudge.response.family import Traits
+from gridnudge.support.arrays import Floats, Ints
 
 _BARELY_POSITIVE = 1e-6
 

@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
 from gridnudge.control.interface import AlgorithmSettings
 from gridnudge.control.rule import Memory
 from gridnudge.grid.limits import Limits
+from gridnudge.support.arrays import Floats
 
 
 class DualSettings(AlgorithmSettings):

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
 from gridnudge.control.rule import Memory, Rule, View
 from gridnudge.grid.products import pull_back
 from gridnudge.response.calculus import multiply_by_slopes
 from gridnudge.response.curves import Response
 from gridnudge.response.family import Traits
+from gridnudge.support.arrays import Floats
 
 
 class Options(DualSettings):

@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
 from gridnudge.control.interface import AlgorithmSettings
 from gridnudge.control.rule import Memory, Rule, View
+from gridnudge.support.arrays import Floats
 
 
 class Options(AlgorithmSettings):

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from gridnudge.arrays import Floats
-from gridnudge.settings import Settings
+from gridnudge.support.arrays import Floats
+from gridnudge.support.settings import Settings
 
 if TYPE_CHECKING:
     from gridnudge.grid.limits import Limits

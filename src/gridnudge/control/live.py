@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from gridnudge.arrays import Floats
 from gridnudge.control.interface import AlgorithmSettings, Briefing
 from gridnudge.control.registry import BUILT_IN, Contender, choose
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.grid.feeder import Feeder, checked_vector
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.names import ModelKind
 from gridnudge.grid.ratings import Ratings
 from gridnudge.response.curves import CONVEX, Curve, pack
 from gridnudge.response.family import Traits
-from gridnudge.settings import check
-from gridnudge.storage import FORMAT_VERSION, atomic, check_version
+from gridnudge.support.arrays import Floats
+from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.settings import check
+from gridnudge.support.storage import FORMAT_VERSION, atomic, check_version
 
 _KIND = "gridnudge controller"
 _VECTORS = ("setpoint_mw", "setpoint_mvar", "threshold", "excess_mw")

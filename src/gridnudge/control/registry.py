@@ -1,4 +1,4 @@
-"""Algorithms by name. A module of this package that defines `Options` is an algorithm."""
+"""Algorithms by name. A module or a folder of this package that defines `Options` is an algorithm."""
 
 import importlib
 from collections.abc import Mapping
@@ -7,10 +7,15 @@ from typing import Any
 
 from gridnudge.control.custom import Custom, CustomOptions
 from gridnudge.control.interface import Algorithm, AlgorithmSettings, Briefing
-from gridnudge.settings import Settings, check
+from gridnudge.support.settings import Settings, check
 
+_HERE = Path(__file__).parent
 BUILT_IN = sorted(
-    path.stem for path in Path(__file__).parent.glob("*.py") if b"\nclass Options(" in path.read_bytes()
+    {
+        path.relative_to(_HERE).parts[0].removesuffix(".py")
+        for path in _HERE.rglob("*.py")
+        if b"\nclass Options(" in path.read_bytes()
+    }
 )
 
 

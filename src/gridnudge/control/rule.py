@@ -6,13 +6,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import Compiled
+from gridnudge.compiled.jit import Compiled
+from gridnudge.compiled.vectors import aligned
 from gridnudge.control.interface import Algorithm, Briefing
 from gridnudge.grid.limits import Limits
 from gridnudge.grid.products import Sensitivity
 from gridnudge.response.curves import CONVEX, Curve, Response, pack
-from gridnudge.vectors import aligned
+from gridnudge.support.arrays import Floats
 
 _SCALARS = np.dtype([("told", "i8"), ("dual_step", "f8"), ("been_safe", "i8"), ("probed", "f8")])
 

@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.randomness import signed_uniform, state_at
+from gridnudge.compiled.reductions import dot, total
 from gridnudge.control.duals import DualSettings, ascend
-from gridnudge.control.randomness import signed_uniform, state_at
 from gridnudge.control.rule import Memory, Rule, View
-from gridnudge.reductions import dot, total
+from gridnudge.support.arrays import Floats
 
 
 class Options(DualSettings):

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.compiled import Compiled
-from gridnudge.errors import GridnudgeError
+from gridnudge.compiled.jit import Compiled
 from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow
 from gridnudge.grid.programs import factorise, program, substitution
 from gridnudge.grid.radial import Tree, tree_of
+from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.errors import GridnudgeError
 
 _power_flow = Compiled(power_flow)
 

@@ -13,9 +13,9 @@ from pandapower.pypower.idx_bus import PD, QD
 from pandapower.pypower.makeYbus import makeYbus
 from pandapower.topology import create_nxgraph
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.circuit import Circuit
 from gridnudge.grid.feeder import Feeder
+from gridnudge.support.errors import GridnudgeError
 
 MOST_BUSES = 100_000
 FIXED = ("sgen", "shunt", "storage", "motor", "ward")

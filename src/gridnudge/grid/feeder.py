@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridnudge.arrays import Floats
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.circuit import Circuit, solved
-from gridnudge.storage import FORMAT_VERSION, atomic, check_version
+from gridnudge.support.arrays import Floats
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import FORMAT_VERSION, atomic, check_version
 
 
 class CollapseError(GridnudgeError):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandapower as pp
 
-from gridnudge.seeds import stream
+from gridnudge.support.seeds import stream
 
 _KV, _TOTAL_MW = 12.66, 3.7
 _DROP_PU = 0.075  # by the linear estimate; losses bring it near that of case33bw

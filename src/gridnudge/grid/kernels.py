@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
 from gridnudge.grid.products import Sensitivity, push_forward
 from gridnudge.grid.programs import Program, run_forwards
+from gridnudge.support.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 

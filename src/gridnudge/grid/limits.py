@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats
+from gridnudge.support.arrays import Floats
 
 # A smaller breach is solver rounding, not a violation.
 TOLERANCE_PU = 1e-6

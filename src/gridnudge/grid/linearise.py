@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from gridnudge.arrays import Floats, Ints
 from gridnudge.grid.circuit import Circuit
 from gridnudge.grid.kernels import PowerFlow
 from gridnudge.grid.programs import Program, factorise, program, substitution
 from gridnudge.grid.radial import Side, Sweep, Tree, branches
+from gridnudge.support.arrays import Floats, Ints
 
 
 class Linearisation:

@@ -10,9 +10,9 @@ import pandapower as pp
 from pandapower.converter.pypower import from_ppc
 from scipy.io import loadmat
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.netfiles import MOST_BYTES
-from gridnudge.text import read_text
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.text import read_text
 
 _COLUMNS = {"bus": 13, "gen": 10, "branch": 11}
 _BASE_KV = 9

@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.compiled import Compiled
-from gridnudge.errors import GridnudgeError, suggest
+from gridnudge.compiled.jit import Compiled
 from gridnudge.grid.circuit import renewed, solved
 from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.kernels import Plant, evaluate
 from gridnudge.grid.linearise import Linearisation
 from gridnudge.grid.names import KINDS
 from gridnudge.grid.products import Sensitivity, tiled
+from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.errors import GridnudgeError, suggest
 
 DENSE_ENTRIES = 64 * 64  # a dense product suits small feeders, but grows with the square of the buses
 

@@ -15,8 +15,8 @@ import pandapower as pp
 import pandas as pd
 from pandapower.convert_format import convert_format
 
-from gridnudge.errors import GridnudgeError
-from gridnudge.text import read_text
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.text import read_text
 
 MOST_BYTES = 500_000_000
 _SCALARS = ("sn_mva", "f_hz", "version", "format_version")

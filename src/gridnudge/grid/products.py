@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.reductions import dot
+from gridnudge.compiled.vectors import aligned, all_zero, load, store
 from gridnudge.grid.programs import Program, run_backwards, run_forwards
 from gridnudge.grid.radial import Side, Sweep, carry
-from gridnudge.reductions import dot
-from gridnudge.vectors import aligned, all_zero, load, store
+from gridnudge.support.arrays import Floats
 
 TILE = 32  # voltages that a dense product sums at once, in registers
 _NO_SIDE = Side(np.zeros(0, np.uint32), np.zeros((0, 2)), np.zeros((0, 2, 2)))

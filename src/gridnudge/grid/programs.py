@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridnudge.arrays import Ints
-from gridnudge.compiled import kernel
-from gridnudge.errors import GridnudgeError
+from gridnudge.compiled.jit import kernel
+from gridnudge.support.arrays import Ints
+from gridnudge.support.errors import GridnudgeError
 
 Steps = tuple[Ints, Ints, np.ndarray]  # targets, sources and factors
 

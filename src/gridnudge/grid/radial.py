@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.compiled import kernel
-from gridnudge.vectors import load, store
+from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.vectors import load, store
+from gridnudge.support.arrays import Floats, Ints
 
 Places = NDArray[np.uint32]
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.limits import Limits, make_limits
 from gridnudge.grid.model import GridModel
-from gridnudge.settings import Settings
+from gridnudge.support.settings import Settings
 
 
 class Ratings(Settings):

@@ -10,13 +10,13 @@ from pathlib import Path
 import pandapower as pp
 import pandapower.networks
 
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.grid.convert import MOST_BUSES, to_feeder
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.generated import radial_network
 from gridnudge.grid.matpower import read_matpower
 from gridnudge.grid.names import is_feeder_file
 from gridnudge.grid.netfiles import read_excel, read_json
+from gridnudge.support.errors import GridnudgeError, suggest
 
 _READERS = {".json": read_json, ".xlsx": read_excel, ".m": read_matpower, ".mat": read_matpower}
 

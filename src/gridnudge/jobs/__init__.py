@@ -1,1 +1,1 @@
-"""The workflow: what jobs a study needs, and one module for each kind of job."""
+"""What each Snakemake job does."""

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 from gridnudge.grid.feeder import Feeder
 from gridnudge.jobs.lean import skip_pandas
-from gridnudge.storage import read_about, write_table
+from gridnudge.solve.optimum import lp_estimate, solve
 from gridnudge.study.instance import Grid, read_instances
-from gridnudge.study.optimum.solve import lp_estimate, solve
 from gridnudge.study.scenario import Population
+from gridnudge.support.storage import read_about, write_table
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from gridnudge.report.claims import judge
 from gridnudge.report.tables import origin, save
-from gridnudge.storage import read_about, read_table
+from gridnudge.support.storage import read_about, read_table
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gridnudge.loads.download import download
-from gridnudge.storage import atomic
+from gridnudge.support.storage import atomic
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:

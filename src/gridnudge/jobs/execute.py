@@ -14,7 +14,7 @@ from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-from gridnudge.errors import GridnudgeError
+from gridnudge.support.errors import GridnudgeError
 
 FAILED = "Failed: "
 RUN_FILE, RUN_VARIABLE = ".snakemake/current-run", "GRIDNUDGE_RUN"

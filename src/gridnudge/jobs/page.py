@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from gridnudge.report.page.render import render
-from gridnudge.storage import atomic
+from gridnudge.support.storage import atomic
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:

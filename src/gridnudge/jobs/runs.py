@@ -9,12 +9,12 @@ import pyarrow as pa
 from gridnudge.control.registry import Contender
 from gridnudge.grid.feeder import Feeder
 from gridnudge.jobs.lean import skip_pandas
-from gridnudge.storage import read_about, read_table, write_table
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.metrics import METRICS
 from gridnudge.study.run import Baselines, run
 from gridnudge.study.scenario import Scenario
 from gridnudge.study.trace import Trace
+from gridnudge.support.storage import read_about, read_table, write_table
 
 SCHEMA = pa.schema(
     [

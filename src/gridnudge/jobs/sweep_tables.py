@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from gridnudge.jobs.tables import by_group
 from gridnudge.report.tables import labelled, origin, save, summarise
-from gridnudge.storage import atomic, read_about, read_table, stamped
+from gridnudge.support.storage import atomic, read_about, read_table, stamped
 
 HELD_RUNS = 50_000  # a median needs all of a point's runs, but not all points at once
 

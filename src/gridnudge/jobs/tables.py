@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gridnudge.report.tables import PAIR_COLUMNS, compare, labelled, origin, save, summarise
-from gridnudge.storage import read_about, read_table
+from gridnudge.support.storage import read_about, read_table
 
 
 def by_group(settings: dict[str, Any], inputs: dict[str, Any]) -> Iterator[tuple[dict[str, Any], list[Path]]]:

@@ -6,10 +6,10 @@ from typing import Any
 import pyarrow as pa
 
 from gridnudge.grid.feeder import Feeder
-from gridnudge.storage import read_about, write_table
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.scenario import Population
 from gridnudge.study.theorems import Checks
+from gridnudge.support.storage import read_about, write_table
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:

@@ -14,10 +14,10 @@ from typing import IO, Any, Self
 
 from isal import igzip, isal_zlib  # unpacks much faster than zlib
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.files import ARCHIVES, is_data
 from gridnudge.loads.limits import check_limit
+from gridnudge.support.errors import GridnudgeError
 
 _GZIP = b"\x1f\x8b"
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {_GZIP: igzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

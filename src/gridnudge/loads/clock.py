@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridnudge.arrays import Ints
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads.meter import Meter, runs_of
+from gridnudge.support.arrays import Ints
+from gridnudge.support.errors import GridnudgeError
 
 _MARGIN = 2 * 86_400
 # One zone for each widespread pattern of changes. Zones that share a pattern read alike.

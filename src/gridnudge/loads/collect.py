@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.archives import check_archive, contents
 from gridnudge.loads.dataset import some
@@ -19,6 +18,7 @@ from gridnudge.loads.layout import Layout
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.meter import Meter
 from gridnudge.loads.settings import LoadSettings
+from gridnudge.support.errors import GridnudgeError
 
 _SMARTSTAR_FILE = re.compile(r"(?:^|/)(Apt\d+)_201[4-6]\.csv(?:\.gz)?$")
 _EXPECTED = "rows that have a date and time, such as 2024-01-31 18:00, beside a number"

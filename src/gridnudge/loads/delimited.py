@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.csv
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.table import HEAD_ROWS, Heading, Table, columns_of, find_heading
+from gridnudge.support.errors import GridnudgeError
 
 _GAP = re.compile(r"(?<=\S) +(?![ (\[]|\d{1,2}:\d\d|[AP]M\b)")  # spaces between cells, not within one
 

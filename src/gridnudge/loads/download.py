@@ -11,11 +11,11 @@ from urllib.request import Request, urlopen
 
 from tqdm import tqdm
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.archives import check_archive
 from gridnudge.loads.limits import check_limit
-from gridnudge.storage import atomic
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import atomic
 
 _PAUSES_SECONDS = (1, 2, 4, 8)
 _TIMEOUT_SECONDS = 60

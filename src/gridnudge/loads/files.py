@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.limits import check_limit
+from gridnudge.support.errors import GridnudgeError
 
 ARCHIVES = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".zip")
 _TEXT = (".csv", ".tsv", ".txt", ".dat")

@@ -14,13 +14,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.loads import limits
 from gridnudge.loads.delimited import read_delimited
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.table import HEAD_ROWS, Table, clean, columns_of, find_heading
-from gridnudge.text import decode
+from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.text import decode
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _SAVE_AS = "Save it as .xlsx or CSV."

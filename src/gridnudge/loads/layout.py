@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.loads import headers, limits
 from gridnudge.loads.dataset import some
 from gridnudge.loads.limits import check_limit
@@ -19,6 +17,8 @@ from gridnudge.loads.spelling import is_clock, is_date, is_number, is_numeric_ti
 from gridnudge.loads.table import Table, as_text
 from gridnudge.loads.times import Stamps, read_times
 from gridnudge.loads.units import with_units
+from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.errors import GridnudgeError, suggest
 
 
 def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:

@@ -1,6 +1,6 @@
 """Limits on the size and nesting of meter data. Each is well above real use."""
 
-from gridnudge.errors import GridnudgeError
+from gridnudge.support.errors import GridnudgeError
 
 FILE_BYTES = 2**30
 WORKBOOK_BYTES = 2**29

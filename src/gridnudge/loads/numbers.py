@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridnudge.arrays import Floats
 from gridnudge.loads.table import Table, as_text
+from gridnudge.support.arrays import Floats
 
 _HUGE = 1e24  # still a spike in any unit, but safe to do sums with
 _TIDYING = [

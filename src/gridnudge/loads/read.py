@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads.clock import choose_clock
 from gridnudge.loads.collect import by_household, fingerprint, is_smartstar, read_meters
 from gridnudge.loads.dataset import Loads, Readings, some
@@ -14,6 +13,7 @@ from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.synthetic import synthetic_loads
 from gridnudge.loads.units import check_unstated
 from gridnudge.loads.window import choose_grid, choose_window, whole_days
+from gridnudge.support.errors import GridnudgeError
 
 _SMARTSTAR_ZONE = "America/New_York"
 _MOST_NOTES = 20

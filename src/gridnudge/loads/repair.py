@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.clock import Clock, in_utc
 from gridnudge.loads.dataset import Readings
@@ -14,6 +12,8 @@ from gridnudge.loads.headers import KILO
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.meter import Meter, rounded, runs_of
 from gridnudge.loads.settings import LoadSettings
+from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.errors import GridnudgeError
 
 FILLED = "missing readings filled by a straight line"
 COARSE = "coarser than the step"

@@ -5,8 +5,8 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator
 
-from gridnudge.errors import suggest
-from gridnudge.settings import Settings
+from gridnudge.support.errors import suggest
+from gridnudge.support.settings import Settings
 
 SMARTSTAR_URL = "https://lass.cs.umass.edu/smarttraces/2017/apartment-electrical.tar.gz"
 

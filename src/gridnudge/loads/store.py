@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridnudge.arrays import Floats
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads.dataset import Loads, Readings
-from gridnudge.storage import read_about, write_table
+from gridnudge.support.arrays import Floats
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import read_about, write_table
 
 _GROUP_READINGS = 2**17
 _CACHE_BYTES = 2**26

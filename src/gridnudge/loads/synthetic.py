@@ -7,9 +7,9 @@ import hashlib
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.loads.dataset import Loads
-from gridnudge.seeds import stream
+from gridnudge.support.arrays import Floats
+from gridnudge.support.seeds import stream
 
 _MINUTES = np.arange(16 * 24 * 60)
 _FEWEST_HOUSEHOLDS, _MOST_HOUSEHOLDS = 47, 1000

@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridnudge.arrays import Ints
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads import limits
 from gridnudge.loads.headers import names_time, unit_in, without_unit
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.spelling import is_date, is_number, is_numeric_time
+from gridnudge.support.arrays import Ints
+from gridnudge.support.errors import GridnudgeError
 
 _PADDING = " \t\n\u200b\ufeff\"'="  # Excel users guard text with a leading ' or ="
 HEAD_ROWS = 500

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridnudge.arrays import Floats, Ints
 from gridnudge.loads.spelling import RESPELLINGS, TIMESTAMP, is_numeric_time
 from gridnudge.loads.table import Table, as_text
+from gridnudge.support.arrays import Floats, Ints
 
 DAY = 86_400
 _EARLIEST, _LATEST = -20 * 365 * DAY, 130 * 365 * DAY

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridnudge.arrays import Floats
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads.dataset import some
 from gridnudge.loads.headers import KILO, names_energy, unit_in
 from gridnudge.loads.meter import Meter
 from gridnudge.loads.table import Table, as_text
+from gridnudge.support.arrays import Floats
+from gridnudge.support.errors import GridnudgeError
 
 _HOUSEHOLD_KW = (0.05, 20.0)
 _CHOICES = "W, kW or MW, or to Wh, kWh or MWh for energy per interval"

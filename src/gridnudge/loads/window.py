@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.loads.clock import Clock
 from gridnudge.loads.meter import Meter
 from gridnudge.loads.repair import Grid
+from gridnudge.support.errors import GridnudgeError
 
 _DAY = 86_400
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from gridnudge.report.rows import FAILURES, read_rows
 from gridnudge.report.words import PLANTS, counted, data_label, in_order, label_of, listed, outcome, tally
-from gridnudge.storage import read_about
+from gridnudge.support.storage import read_about
 
 MOST_ALGORITHMS = 6
 

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from gridnudge.storage import read_table
+from gridnudge.support.storage import read_table
 
 FAILURES = ("diverged", "collapsed")  # the statuses of runs that have no metrics
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridnudge.arrays import Ints
-from gridnudge.seeds import stream
+from gridnudge.support.arrays import Ints
+from gridnudge.support.seeds import stream
 
 RESAMPLES = 4000
 CONFIDENCE = 0.95

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from gridnudge.arrays import Floats
 from gridnudge.report.rows import FAILURES
 from gridnudge.report.statistics import estimate
-from gridnudge.storage import atomic, write_table
+from gridnudge.support.arrays import Floats
+from gridnudge.support.storage import atomic, write_table
 
 SUMMARISED = (
     "cost",

@@ -1,7 +1,6 @@
 """Slopes and minimisers of response curves, for algorithms that are granted a functional form."""
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
 from gridnudge.response.curves import (
     CONCAVE,
     CONVEX,
@@ -11,6 +10,7 @@ from gridnudge.response.curves import (
     power,
     segment_slope,
 )
+from gridnudge.support.arrays import Floats
 
 
 @kernel

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridnudge.errors import GridnudgeError
 from gridnudge.response.curves import TABLE, Curve
 from gridnudge.response.family import Family, Traits
-from gridnudge.userfiles import check_keywords, explain, import_file
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.userfiles import check_keywords, explain, import_file
 
 TOLERANCE = 1e-4  # of the excess, between the function and its table
 _NARROWEST = 1e-7  # of the threshold: how closely a jump is located

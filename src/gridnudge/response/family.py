@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from gridnudge.response.curves import Curve
-from gridnudge.settings import Settings
+from gridnudge.support.settings import Settings
 
 BUILT_IN = sorted(path.stem for path in (Path(__file__).parent / "families").glob("[!_]*.py"))
 

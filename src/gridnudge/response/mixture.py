@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.response.family import BUILT_IN, Component, family_class
-from gridnudge.settings import check
+from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.settings import check
 
 
 def read_response(given: Any, own_families: Mapping[str, str], where: str) -> list[Component]:

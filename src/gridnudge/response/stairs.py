@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats
-from gridnudge.compiled import kernel
+from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.vectors import aligned, if_less, load, store
 from gridnudge.response.curves import STEPS, Response
-from gridnudge.vectors import aligned, if_less, load, store
+from gridnudge.support.arrays import Floats
 
 WIDTH = 8  # customers at once
 MOST_KNOTS = 48  # this look-up passes every knot, so long curves are left to bisection

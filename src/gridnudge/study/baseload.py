@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.loads.store import StoredLoads
+from gridnudge.support.arrays import Floats
 
 
 class BaseLoad:

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gridnudge.bundle import PAPER_CONFIG
 from gridnudge.control.registry import BUILT_IN, Contender, choose
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.grid.names import KINDS, is_feeder_file
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.response.mixture import read_response
-from gridnudge.settings import check
 from gridnudge.study.overlay import merge
 from gridnudge.study.scenario import Scenario
 from gridnudge.study.schema import Config
 from gridnudge.study.yamlfile import read_yaml
+from gridnudge.support.bundle import PAPER_CONFIG
+from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.settings import check
 
 # Keys of a scenario's entry that are not settings of the scenario itself.
 ENTRY_KEYS = ("algorithms", "also_on", "feeder", "like")

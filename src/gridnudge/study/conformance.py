@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.control.interface import Algorithm, Briefing
 from gridnudge.control.registry import choose
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.ratings import Ratings
 from gridnudge.grid.read import load_feeder
 from gridnudge.response.curves import CONVEX, Curve, pack
 from gridnudge.response.custom import TOLERANCE
 from gridnudge.response.mixture import read_response
-from gridnudge.seeds import stream
-from gridnudge.userfiles import explain, import_file
+from gridnudge.support.arrays import Floats
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.seeds import stream
+from gridnudge.support.userfiles import explain, import_file
 
 OFFERS = 60
 CURVES = 20

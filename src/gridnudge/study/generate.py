@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.errors import GridnudgeError
 from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.loads.store import StoredLoads
 from gridnudge.response.curves import STEPS, Curve, Response, pack
 from gridnudge.response.devices import come_and_go, stretched
 from gridnudge.response.families.steps import Options as Steps
-from gridnudge.seeds import stream
 from gridnudge.study.baseload import BaseLoad
 from gridnudge.study.instance import Grid, Instance
 from gridnudge.study.scenario import Population
+from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.seeds import stream
 
 MOST_DRAWS = 1000
 MOST_ROUNDS = 200

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridnudge.arrays import Floats
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.model import GridModel
 from gridnudge.response.curves import Response
-from gridnudge.storage import read_table, write_table
 from gridnudge.study.scenario import Population
+from gridnudge.support.arrays import Floats
+from gridnudge.support.storage import read_table, write_table
 
 
 @dataclass(frozen=True)

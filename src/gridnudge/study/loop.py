@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats, Ints
-from gridnudge.compiled import Compiled, kernel
+from gridnudge.compiled.jit import Compiled, kernel
+from gridnudge.compiled.randomness import signed_uniform, state_at
+from gridnudge.compiled.reductions import extremes, total
+from gridnudge.compiled.vectors import aligned
 from gridnudge.control.interface import Algorithm
-from gridnudge.control.randomness import signed_uniform, state_at
 from gridnudge.control.rule import Memory, Rule, Update, View
 from gridnudge.grid.kernels import Plant, evaluate
 from gridnudge.grid.model import GridModel
-from gridnudge.reductions import extremes, total
 from gridnudge.response.curves import Response, respond
 from gridnudge.response.stairs import Stairs, climb, stairs_of
-from gridnudge.vectors import aligned
+from gridnudge.support.arrays import Floats, Ints
 
 # The rows of a record, which has a column for each offer and holds true values, free of noise.
 COST, LOWEST_PU, HIGHEST_PU, IMPORT_MW = range(4)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
 from gridnudge.study.loop import COST, HIGHEST_PU, IMPORT_MW, LOWEST_PU
+from gridnudge.support.arrays import Floats
 
 # (share of the optimum, p.u. past a limit) that an iterate must stay within
 SETTLED = 0.02, 0.001

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.control.interface import AlgorithmSettings, Briefing
 from gridnudge.control.registry import Contender
 from gridnudge.response.curves import Response
-from gridnudge.seeds import derive
 from gridnudge.study.instance import Grid, Instance
 from gridnudge.study.loop import ClosedLoop, Disturbance, RunEnded
 from gridnudge.study.metrics import METRICS, Tally
 from gridnudge.study.scenario import Scenario
 from gridnudge.study.trace import Trace
+from gridnudge.support.arrays import Floats
+from gridnudge.support.seeds import derive
 
 CHUNK = 16_384  # iterations between folds of the metrics
 RUNAWAY = 1000  # times the cost of every customer's full compliance: past this, a run has diverged

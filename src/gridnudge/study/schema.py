@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gridnudge.settings import Settings
+from gridnudge.support.settings import Settings
 
 
 class Config(Settings):

@@ -9,12 +9,12 @@ from itertools import product
 from typing import Any
 
 from gridnudge.control.registry import BUILT_IN, Contender
-from gridnudge.errors import GridnudgeError, suggest
 from gridnudge.loads.settings import LoadSettings
-from gridnudge.settings import check
 from gridnudge.study.config import Resolver, Setup, check_name
 from gridnudge.study.scenario import Population, Scenario
 from gridnudge.study.schema import Config, Sweep
+from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.settings import check
 
 MOST_POINTS = 100_000
 MOST_JOBS = 200_000

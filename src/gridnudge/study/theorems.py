@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from gridnudge.arrays import Floats
 from gridnudge.control.registry import choose
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.response.curves import Response
+from gridnudge.solve.optimum import solve
 from gridnudge.study.instance import Grid, Instance
 from gridnudge.study.loop import RunEnded
 from gridnudge.study.metrics import Breaches
-from gridnudge.study.optimum.solve import solve
 from gridnudge.study.run import Trial
 from gridnudge.study.scenario import Scenario
+from gridnudge.support.arrays import Floats
 
 ARRIVED = 1e-4  # a smaller relative distance is the accuracy of the optimum itself
 # The theorems use one step for both updates. With voltages in per cent, the two then move at like speeds.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridnudge.arrays import Floats
 from gridnudge.study.loop import QUANTITIES
+from gridnudge.support.arrays import Floats
 
 INTERVALS = 500
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import yaml
 
-from gridnudge.errors import GridnudgeError
-from gridnudge.text import read_text
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.text import read_text
 
 MOST_BYTES = 1_000_000
 MOST_DEPTH = 20

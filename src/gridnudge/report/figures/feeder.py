@@ -10,15 +10,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gridnudge.arrays import Floats
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.report.figures import style
 from gridnudge.report.figures.layout import single_line, tangled
 from gridnudge.report.words import counted, number
-from gridnudge.storage import read_about
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.scenario import Population
+from gridnudge.support.arrays import Floats
+from gridnudge.support.storage import read_about
 
 PAID = "#C2185B"
 SMALL_FEEDER = 150  # buses

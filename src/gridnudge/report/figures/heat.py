@@ -17,7 +17,7 @@ from matplotlib.patches import Rectangle
 
 from gridnudge.report.figures import style
 from gridnudge.report.words import counted, depth, number, percent, setting
-from gridnudge.storage import read_about
+from gridnudge.support.storage import read_about
 
 MOST_COLUMNS, MOST_ROWS = 9, 80  # with a number in every cell, and a label on every row and column
 MEASURES = {

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from gridnudge.report.figures import style
 from gridnudge.report.rows import FAILURES
 from gridnudge.report.words import counted, in_order, label_of, listed, title_of
-from gridnudge.storage import read_about
+from gridnudge.support.storage import read_about
 
 Row = Mapping[str, Any]
 

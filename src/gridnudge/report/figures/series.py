@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridnudge.arrays import Floats
 from gridnudge.report.rows import FAILURES
+from gridnudge.support.arrays import Floats
 
 # Across seeds, what has a limit counts by its worst value in an interval: a mean would hide violations.
 BANDED = {"lowest_pu": "min", "highest_pu": "max", "import_mw": "max", "cost": "mean"}

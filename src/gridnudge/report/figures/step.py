@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
 from gridnudge.report.figures import style
-from gridnudge.storage import read_about
+from gridnudge.support.storage import read_about
 
 
 def _example(first: Mapping[str, Any]) -> tuple[int, np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from gridnudge.report.figures.palette import look_of
 from gridnudge.report.words import data_label
-from gridnudge.storage import atomic
+from gridnudge.support.storage import atomic
 
 WIDTH = 7.2  # inches: both columns of a paper
 INK, MUTED = "#1A1A1A", "#555555"

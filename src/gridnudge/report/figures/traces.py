@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from gridnudge.arrays import Floats
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.report.figures import style
 from gridnudge.report.figures.series import (
@@ -24,7 +23,8 @@ from gridnudge.report.figures.series import (
     relative,
 )
 from gridnudge.report.words import counted, title_of
-from gridnudge.storage import read_about
+from gridnudge.support.arrays import Floats
+from gridnudge.support.storage import read_about
 
 MOST_COLUMNS = 5
 LINEAR_UP_TO = 6  # times the largest baseline. A higher spike makes the axis of cost logarithmic.

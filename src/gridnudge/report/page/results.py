@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gridnudge.report.words import data_label, in_order, is_brio, listed
-from gridnudge.storage import read_about, read_table
+from gridnudge.support.storage import read_about, read_table
 
 Row = dict[str, Any]
 

@@ -1,0 +1,1 @@
+"""Compiled kernels: everything that knows Numba's insides."""

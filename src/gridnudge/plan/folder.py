@@ -1,0 +1,70 @@
+"""Look after a results folder: one run at a time, and no harm to files that are not ours."""
+
+import os
+import sys
+import uuid
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from gridnudge.jobs.execute import RUN_FILE, RUN_VARIABLE
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import atomic
+
+MANIFEST = ".gridnudge"
+_FOLDERS = ("inputs", "instances", "baselines", "runs", "traces", "sweeps", "theorems", "tables", "figures")
+_held: list[FileLock] = []
+
+
+def claim(out: Path) -> None:
+    """Hold the folder until this process ends, however it ends."""
+    lock = FileLock(out / ".snakemake" / "gridnudge.lock")
+    if any(held.lock_file == lock.lock_file for held in _held):
+        return
+    try:
+        lock.acquire(timeout=1)  # a run that was just killed needs a moment to let go
+    except Timeout:
+        raise GridnudgeError(
+            f"Another run is writing to {out}. Wait for it to end, or choose another folder with --out."
+        ) from None
+    _held.append(lock)
+    # Jobs inherit the run's name. Those that outlived an earlier run see it change, and stop.
+    os.environ[RUN_VARIABLE] = name = uuid.uuid4().hex
+    (out / RUN_FILE).write_text(name)
+    scraps = ".*." + "[0-9a-f]" * 8 + ".partial"
+    for scrap in (*out.glob(scraps), *(file for top in _FOLDERS for file in (out / top).rglob(scraps))):
+        scrap.unlink(missing_ok=True)
+
+
+def _ours(out: Path) -> set[str]:
+    manifest = out / MANIFEST
+    return set(manifest.read_text(encoding="utf-8").splitlines()) if manifest.exists() else set()
+
+
+def _note(out: Path, files: Iterable[str]) -> None:
+    with atomic(out / MANIFEST) as scratch:
+        scratch.write_text("".join(f"{file}\n" for file in sorted(files)), encoding="utf-8")
+
+
+def reserve(out: Path, files: Collection[str], recorded: Collection[str]) -> None:
+    """Note `files` as ours. One that exists, and was neither noted before nor `recorded`, is the user's."""
+    ours = _ours(out) | set(recorded)
+    if theirs := sorted(file for file in files if file not in ours and os.path.lexists(out / file)):
+        more = f" and {len(theirs) - 1} more" * (len(theirs) > 1)
+        raise GridnudgeError(
+            f"This run would overwrite {out / theirs[0]}{more}, which gridnudge did not write. "
+            "Move that away, or choose another folder with --out."
+        )
+    _note(out, ours | set(files))
+
+
+def prune(out: Path, current: Collection[str]) -> None:
+    """Delete our tables and figures that the study no longer has. Its runs stay, in case it changes back."""
+    ours = _ours(out)
+    shown = {file for file in ours if Path(file).parent.as_posix() in ("tables", "figures", "figures/bands")}
+    if stale := shown - set(current):
+        for file in stale:
+            (out / file).unlink(missing_ok=True)
+        _note(out, ours - stale)
+        print(f"Removed {len(stale)} tables and figures that this study no longer has.", file=sys.stderr)

@@ -1,0 +1,164 @@
+"""`gridnudge run`: check the study, drive Snakemake, show progress, and say how it went."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from gridnudge.jobs.execute import FAILED
+from gridnudge.plan.start import LAUNCHER
+from gridnudge.plan.study import LOADS, Plan
+from gridnudge.study.study import digest, load_study
+from gridnudge.support.bundle import PROFILES, SNAKEFILE
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import atomic, read_about
+
+_PROGRESS = re.compile(r"(\d+) of (\d+) steps")
+_FAILED_LOG = re.compile(r"\s+log: (\S+?),? .*check log file")
+_DRY = re.compile(r"-[pkF]*n[pkqF]*$|--dry-?run$")
+_CORES = re.compile(r"-[cj](\d*|all)$|--(cores|jobs|profile|executor)(=|$)")
+_WHERE = re.compile(r"--(slurm-[\w-]+|(default|set)-resources|retries|latency-wait)(=|$)")
+MOST_CAUSES = 10
+
+
+def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> int:
+    """Run the study that `overlay` describes. Returns the exit code."""
+    plan = Plan(load_study(overlay))
+    dry = any(map(_DRY.match, snakemake_arguments))
+    if not dry:  # the Snakefile describes a dry run
+        print(plan.describe(), flush=True)
+    # Jobs on a cluster read the config again when they start, so give them a copy that cannot change.
+    settled = {**overlay, "out": str(plan.out)}
+    config = plan.out / ".snakemake" / "configs" / f"{digest(settled)}.json"
+    try:
+        with atomic(config) as scratch:
+            scratch.write_text(json.dumps(settled, ensure_ascii=False), encoding="utf-8")
+    except OSError as error:
+        raise GridnudgeError(
+            f"Cannot write to {plan.out}: {error.strerror}. Mend that, or choose another folder with --out."
+        ) from None
+
+    arguments = list(_with_our_profiles(snakemake_arguments))
+    cores = [] if any(map(_CORES.match, arguments)) else ["--cores", "all"]
+    command = [sys.executable, "-m", "snakemake", "--configfile", str(config), *cores]
+    command += ["--directory", str(plan.out), "--workflow-profile", str(PROFILES / "default")]
+    command += ["--snakefile", str(SNAKEFILE), *arguments]
+    environment = {**os.environ, LAUNCHER: str(os.getpid())}
+    if dry:
+        code = subprocess.call(command, env=environment)
+    elif arguments:
+        code = _with_commentary(command, environment)
+    else:
+        code = _with_progress(command, environment, plan.out)
+    if code == 0 and _is_whole_run(arguments):
+        from gridnudge.report.digest import closing_words
+
+        print(*load_notes(plan), closing_words(plan.out), sep="\n")
+    if code < 0:
+        print("gridnudge: Snakemake was killed. Run the same command again to go on.", file=sys.stderr)
+    return code if code >= 0 else 128 - code
+
+
+def _with_our_profiles(arguments: Sequence[str]) -> Iterator[str]:
+    """`slurm` names the bundled profile, unless it is the path of a profile of the user's."""
+    theirs = any(Path("slurm").glob("config*.yaml")) or any(Path("slurm").glob("profile*.yaml"))
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        named = word == "--profile=slurm" or (before, word) == ("--profile", "slurm")
+        yield word.replace("slurm", str(PROFILES / "slurm")) if named and not theirs else word
+
+
+def _is_whole_run(arguments: Sequence[str]) -> bool:
+    """Whether the arguments only say where and how widely to run, so that every result is now current."""
+    option = ""
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        option = word if word.startswith("-") else option
+        has_value = "=" in option or re.match(r"-[cj].", option)
+        belongs = word == option or (before == option and not has_value) or "-resources" in option
+        if not (belongs and (_CORES.match(option) or _WHERE.match(option))):
+            return False
+    return True
+
+
+def load_notes(plan: Plan) -> list[str]:
+    """What was assumed in reading the loads, and where households had to be reused."""
+    from gridnudge.grid.feeder import Feeder
+
+    loads = read_about(plan.out / LOADS)["loads"]
+    notes = list(loads["notes"])
+    for path, source in plan.feeders().items():
+        if (customers := len(Feeder.open(plan.out / path).customers)) > loads["households"]:
+            notes.append(
+                f"{Path(source).name} has {customers:,} customers and the loads have {loads['households']:,} "
+                "households, so households are reused with time shifts."
+            )
+    return [f"Note: {note}" for note in notes]
+
+
+def _with_commentary(command: list[str], environment: dict[str, str]) -> int:
+    """Pass on all that Snakemake says, and then repeat the causes of failure, which that buries."""
+    failures = []
+    with subprocess.Popen(command, stderr=subprocess.PIPE, errors="replace", env=environment) as run:
+        assert run.stderr is not None
+        for line in run.stderr:
+            print(line, end="", file=sys.stderr, flush=True)
+            if line.startswith(FAILED):
+                failures.append(line.rstrip())
+    if run.returncode > 0 and failures:
+        print("", *_causes(failures, set(), []), sep="\n", file=sys.stderr)
+    return run.returncode
+
+
+def _with_progress(command: list[str], environment: dict[str, str], out: Path) -> int:
+    """Show a bar in place of Snakemake's commentary, which is in .snakemake/log."""
+    said: deque[str] = deque(maxlen=30)
+    failures: list[str] = []
+    logs: set[Path] = set()
+    gap = 0.2 if sys.stderr.isatty() else 20
+    with (
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace", env=environment
+        ) as run,
+        tqdm(desc="Jobs", unit="job", mininterval=gap, miniters=1, delay=0.5, smoothing=0) as bar,
+    ):
+        assert run.stdout is not None
+        for line in map(str.rstrip, run.stdout):
+            said.append(line)
+            if step := _PROGRESS.match(line):
+                bar.total = int(step[2])
+                bar.set_description("Jobs", refresh=False)
+                bar.update(int(step[1]) - bar.n)
+            elif line.startswith((FAILED, "gridnudge: ")):
+                failures.append(line)
+            elif log := _FAILED_LOG.match(line):
+                logs.add(out / log[1])
+            elif "B/s" in line:  # a download's own bar
+                bar.set_description(line.strip())
+            elif line.startswith("Nothing to be done"):
+                print("Everything is up to date.")
+    if run.returncode > 0:
+        print(*_causes(failures, logs, said), sep="\n", file=sys.stderr)
+    return run.returncode
+
+
+def _causes(failures: list[str], logs: set[Path], said: Sequence[str]) -> list[str]:
+    """Why a run failed. The same cause often stops many jobs, and is told once."""
+    silent = [log for log in sorted(logs) if not any(str(log) in line for line in failures)]
+    killed = [f"{FAILED}A job ended without a word, as when memory runs out. (log: {log})" for log in silent]
+    causes: dict[str, str] = {}
+    for line in (*failures, *killed):
+        causes.setdefault(line.rsplit(" (log: ", 1)[0], line)
+    lines = list(causes.values())[:MOST_CAUSES]
+    if len(causes) > MOST_CAUSES:
+        lines.append(f"Jobs failed in {len(causes) - MOST_CAUSES:,} more ways.")
+    if full := next((line for line in said if re.search("No space left on|Disk quota exceeded", line)), None):
+        lines = lines or [f"{FAILED}The disk is full. {full.strip()}"]
+    if any(line.startswith(FAILED) for line in lines):
+        lines.append("Finished jobs are kept. Mend the cause, and run the same command again.")
+    return lines or list(said)

@@ -1,0 +1,242 @@
+"""The jobs that draw a study's figures and write its page. Nothing here imports pandas or matplotlib."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gridnudge.plan.spec import Job, job
+from gridnudge.plan.study import Plan, feeder_path
+from gridnudge.report import captions, catalogue
+from gridnudge.report.words import PLANTS, in_order, is_brio, listed, natural, without_folders
+from gridnudge.study.config import Setup
+from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.sources import PACKAGE
+
+PAGE = "report.html"
+BAND_SEEDS = 1000  # More would not move a band, and would take memory without bound.
+MOST_LINES = 5  # in one panel
+
+
+class Drawing(NamedTuple):
+    """A figure: the module of gridnudge.report.figures that draws it, and all that it shows."""
+
+    kind: str
+    section: str
+    heading: str
+    caption: str
+    settings: dict[str, Any]
+    inputs: dict[str, Any]
+
+
+def _where(setups: Iterable[Setup]) -> dict[str, Any]:
+    """What a figure's footer says of its scenarios."""
+    setups = list(setups)
+    feeders = sorted({Path(setup.feeder).name for setup in setups})
+    plants = [words for plant, words in PLANTS.items() if any(one.scenario.plant == plant for one in setups)]
+    return {
+        "grid": f"{listed(feeders)} under {listed(plants)}",
+        "solar": any(setup.scenario.prosumer_share > 0 for setup in setups),
+    }
+
+
+def _panel(setup: Setup, algorithms: list[str], title: str, lp: bool) -> dict[str, Any]:
+    shown = {"v_min", "v_max", "import_max_mw", "export_max_mw", "stress"}
+    return {
+        "title": title,
+        "scenario": setup.name,
+        "algorithms": [[name, catalogue.legend_of(setup.contenders[name])] for name in algorithms],
+        "lp": lp,
+        "stationary": setup.scenario.stationary,
+        "length": setup.scenario.length,
+        **setup.scenario.model_dump(include=shown),
+    }
+
+
+class ReportPlan:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._study = plan, plan.study
+        self._setups = sorted(
+            plan.study.setups.values(), key=lambda one: catalogue.scenario_place(one.experiment, one.name)
+        )
+
+    @cached_property
+    def drawings(self) -> dict[str, Drawing]:
+        """Every figure of the study, by the name of its file."""
+        paper = dict(self._paper_figures())
+        shown = {panel["scenario"] for one in paper.values() for panel in one.settings.get("panels", [])}
+        others = {
+            f"scenario-{one.name}": self._scenario(one) for one in self._setups if one.name not in shown
+        }
+        return paper | others | dict([*self._comparisons(), *self._feeders(), *self._sweeps()])
+
+    def _paper_figures(self) -> Iterator[tuple[str, Drawing]]:
+        setups = self._study.setups
+        steps = setups.get(catalogue.STEP_SCENARIO)
+        if steps and all(one.family == "steps" for one in steps.scenario.response):
+            inputs = {"instances": f"instances/{steps.name}/seeds-0.parquet"}
+            heading = "Figure 1. A step response"
+            yield (
+                catalogue.STEP_FIGURE,
+                Drawing("step", "paper", heading, captions.STEP, _where([steps]), inputs),
+            )
+        for figure in catalogue.PAPER_FIGURES:
+            panels = []
+            for setup in (setups[name] for name in figure.scenarios if name in setups):
+                names = [name for name in figure.algorithms if name in setup.contenders]
+                if figure.apart and not names:
+                    continue
+                names += in_order(filter(catalogue.is_users, setup.contenders))
+                customers = catalogue.customers_of(setup.scenario)
+                title = customers[0].upper() + customers[1:]
+                if figure.apart:
+                    panels += [_panel(setup, [name], "", figure.lp) for name in names]
+                elif names:
+                    panels.append(_panel(setup, names, title, figure.lp))
+            if panels:
+                heading = f"Figure {int(figure.name[:2])}. {figure.heading}"
+                yield figure.name, self._traces("paper", heading, panels)
+
+    def _scenario(self, setup: Setup) -> Drawing:
+        names = in_order(setup.contenders)
+        groups = [names]
+        if len(names) > MOST_LINES:
+            plain = [name for name in names if setup.contenders[name].base == name]
+            groups = [plain, [name for name in names if name not in plain]]
+        title = f"{setup.name} ({catalogue.customers_of(setup.scenario)})"
+        lp = not setup.scenario.traits().convex
+        panels = [
+            _panel(setup, group[start : start + MOST_LINES], title, lp)
+            for group in groups
+            for start in range(0, len(group), MOST_LINES)
+        ]
+        return self._traces("scenarios", f"Scenario {setup.name}", panels)
+
+    def _traces(self, section: str, heading: str, panels: list[dict[str, Any]]) -> Drawing:
+        setups = {panel["scenario"]: self._study.setups[panel["scenario"]] for panel in panels}
+        pairs = [f"{panel['scenario']}/{name}" for panel in panels for name, _ in panel["algorithms"]]
+        firsts = [first for first in self._study.blocks[:BAND_SEEDS] if first < BAND_SEEDS]
+        inputs = {
+            kind: [f"{kind}/{folder}/seeds-{first}.parquet" for folder in folders for first in firsts]
+            for kind, folders in (("traces", pairs), ("runs", pairs), ("baselines", list(setups)))
+        }
+        seeds = min(self._study.config.seeds, BAND_SEEDS)
+        settings = {"panels": panels, "seeds": seeds, **_where(setups.values())}
+        caption = captions.traces([one.scenario for one in setups.values()], panels)
+        return Drawing("traces", section, heading, caption, settings, inputs)
+
+    def _comparisons(self) -> Iterator[tuple[str, Drawing]]:
+        inputs = {"summary": "tables/summary.parquet"}
+        if self._setups:
+            settings = _where(self._setups)
+            yield (
+                "cost-violation",
+                Drawing(
+                    "tradeoff", "tradeoff", "Cost against violation", captions.TRADEOFF, settings, inputs
+                ),
+            )
+        if raced := [
+            one for one in self._setups if one.scenario.stationary and any(map(is_brio, one.contenders))
+        ]:
+            rows = [
+                [
+                    one.name,
+                    [name for name in in_order(one.contenders) if name not in catalogue.SHIPPED_VARIANTS],
+                ]
+                for one in raced
+            ]
+            settings = {"rows": rows, **_where(raced)}
+            yield "brio", Drawing("race", "brio", "BRIO beside the others", captions.RACE, settings, inputs)
+
+    def _feeders(self) -> Iterator[tuple[str, Drawing]]:
+        """One picture for each feeder and kind of stress. Steps show best that few need be paid."""
+        named = {one.name: one for one in self._setups} or {
+            name: parts[min(parts)].setup for name, parts in sorted(self._study.sweeps.items())
+        }
+        chosen: dict[tuple[str, str], tuple[str, Setup]] = {}
+        for name, setup in sorted(named.items(), key=lambda item: item[0] != catalogue.STEP_SCENARIO):
+            chosen.setdefault((setup.feeder, setup.scenario.stress), (name, setup))
+        for name, setup in chosen.values():
+            settings = {"population": setup.scenario.population().model_dump(), **_where([setup])}
+            inputs = {kind: f"{kind}/{setup.name}/seeds-0.parquet" for kind in ("instances", "baselines")}
+            inputs["feeder"] = feeder_path(setup)
+            heading, caption = f"Who is paid in {name}", captions.feeder(setup.scenario)
+            yield f"feeder-{name}", Drawing("feeder", "feeder", heading, caption, settings, inputs)
+
+    def _sweeps(self) -> Iterator[tuple[str, Drawing]]:
+        for name in sorted(self._study.sweeps, key=natural):
+            entry = self._study.config.sweeps[name]
+            setups = [part.setup for part in self._study.sweeps[name].values()]
+            settings = {"sweep": name, "axes": entry["grid"], **_where(setups)}
+            caption = captions.sweep(entry["algorithm"], entry["scenario"])
+            inputs = {"sweeps": "tables/sweeps.parquet"}
+            yield f"sweep-{name}", Drawing("heat", "sweeps", f"Sweep {name}", caption, settings, inputs)
+
+    def names(self, banded: bool) -> str:
+        """A pattern that matches the figures that have a banded version, or those that have none."""
+        chosen = [name for name, one in self.drawings.items() if (one.kind == "traces") == banded]
+        return "|".join(map(re.escape, chosen)) or "(?!)"
+
+    def _files(self, name: str) -> list[str]:
+        bands = [f"figures/bands/{name}.png"] * (self.drawings[name].kind == "traces")
+        return [f"figures/{name}.png", *bands]
+
+    def results(self) -> list[str]:
+        """The page and every figure."""
+        return [
+            PAGE,
+            *(file for name in self.drawings for file in (*self._files(name), f"figures/{name}.pdf")),
+        ]
+
+    def figure(self, figure: str) -> Job:
+        if figure not in self.drawings:
+            raise GridnudgeError(f"The study has no figure '{figure}'. {suggest(figure, self.drawings)}")
+        drawing = self.drawings[figure]
+        module = f"gridnudge.report.figures.{drawing.kind}"
+        return job("figure", {"module": module, **drawing.settings}, drawing.inputs, [module])
+
+    def caption(self, wildcards: Any) -> str:
+        """A figure's caption as reStructuredText, for `snakemake --report`."""
+        drawing = self.drawings[wildcards.figure]
+        return re.sub(r"([\\*_`|])", r"\\\1", f"{drawing.heading}. {drawing.caption}")
+
+    def _resolved(self) -> dict[str, Any]:
+        """Every setting that shapes a result."""
+        study = self._study
+        loads = study.loads.model_dump(exclude={"url"})  # An address can hold a password.
+
+        def spelt_out(setup: Setup) -> dict[str, Any]:
+            algorithms = {name: one.options for name, one in setup.contenders.items()}
+            return {"feeder": setup.feeder, **setup.scenario.model_dump(), "algorithms": algorithms}
+
+        sweeps = {}
+        for name, entry in study.config.sweeps.items():
+            part = study.sweeps[name][min(study.sweeps[name])]
+            point, contender = part.points[0]
+            one_point = {**spelt_out(part.setup), "algorithms": {contender.name: contender.options}}
+            sweeps[name] = {**entry, "example": {"point": point, "settings": one_point}}
+        scenarios = {one.name: spelt_out(one) for one in self._setups}
+        top = study.config.model_dump(include={"seed", "seeds", "theorems"})
+        return without_folders({**top, "loads": loads, "scenarios": scenarios, "sweeps": sweeps})  # type: ignore[no-any-return]
+
+    def page(self) -> Job:
+        study = self._study
+        swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
+        tables = ["runs", "summary", "claims", *(["sweeps", "sweep_runs"] if study.sweeps else [])]
+        figures = [
+            {"name": name, "section": one.section, "heading": one.heading, "caption": one.caption}
+            for name, one in self.drawings.items()
+        ]
+        settings = {
+            "figures": figures,
+            "scenarios": [one.name for one in self._setups],
+            "band_seeds": min(study.config.seeds, BAND_SEEDS),
+            "config": self._resolved(),
+        }
+        inputs = {
+            **{name: f"tables/{name}.parquet" for name in tables},
+            "figures": [file for name in self.drawings for file in self._files(name)],
+            "feeders": sorted({feeder_path(one) for one in (*self._setups, *swept)}),
+        }
+        return job("page", settings, inputs, files=(PACKAGE / "report" / "page" / "templates").glob("[!.]*"))

@@ -1,0 +1,261 @@
+"""The jobs of a study. Each method takes a rule's wildcards and says what that job depends on."""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property, wraps
+from pathlib import Path
+from typing import Any, TypeVar
+
+from platformdirs import user_cache_path
+
+from gridnudge.control import registry
+from gridnudge.control.registry import Contender
+from gridnudge.grid.names import is_feeder_file
+from gridnudge.loads.files import source_files
+from gridnudge.plan.spec import Job, file_hash, fingerprint, job
+from gridnudge.report.words import counted
+from gridnudge.response import family
+from gridnudge.study.config import Setup
+from gridnudge.study.overlay import NAMED_LOADS
+from gridnudge.study.study import Study, digest, load_study
+from gridnudge.support.bundle import ROOT
+from gridnudge.support.errors import GridnudgeError, suggest
+
+RECORDS = ".snakemake/records-since"
+DOWNLOAD = "inputs/download.json"
+LOADS = "inputs/loads.parquet"
+
+Method = TypeVar("Method", bound=Callable[..., Job])
+
+
+def remembered(method: Method) -> Method:
+    """Snakemake asks for a job's inputs and its settings apart, and more than once."""
+    return wraps(method)(cache(method))  # type: ignore[return-value]
+
+
+def feeder_key(source: str) -> str:
+    """Names a feeder's file among the results. A path is told from others by its hash."""
+    return digest(source) if is_feeder_file(source) else re.sub(r"[^\w-]", "_", source)
+
+
+def feeder_path(setup: Setup) -> str:
+    """Where a scenario's feeder is stored."""
+    return f"inputs/feeder-{feeder_key(setup.feeder)}.json"
+
+
+def download_folder() -> Path:
+    """Downloads are shared by all studies: in a checkout's resources/, or else in the user's cache."""
+    usual = (
+        ROOT / "resources" if (ROOT / "resources" / "README.md").exists() else user_cache_path("gridnudge")
+    )
+    return Path(os.environ.get("GRIDNUDGE_DOWNLOADS", usual / "downloads"))
+
+
+class Plan:
+    def __init__(self, study: Study, out: str | Path | None = None) -> None:
+        self.study = study
+        self.out = Path(out or study.config.out).resolve()
+        swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
+        self._populations = {setup.name: setup for setup in (*swept, *study.setups.values())}
+        self._feeders = {feeder_key(setup.feeder): setup.feeder for setup in self._populations.values()}
+        source = study.loads.source
+        self._load_files = [] if source in NAMED_LOADS else source_files(Path(source))
+        if self._load_files and self.out.is_relative_to(source):
+            raise GridnudgeError(
+                f"out: {self.out} is inside the folder of the loads. Choose another with --out."
+            )
+
+    def describe(self) -> str:
+        """The study's size, and any pairs that it leaves out."""
+        study = self.study
+        pairs = sum(len(setup.contenders) for setup in study.setups.values())
+        per_block = (
+            2 * len(self._populations)
+            + pairs
+            + sum(map(len, study.sweeps.values()))
+            + bool(study.theorem_setup)
+        )
+        size = (
+            f"Study: {counted(study.runs, 'run')} ({counted(study.config.seeds, 'seed')}) in "
+            f"{per_block * len(study.blocks):,} simulation jobs, "
+            "besides those for inputs, tables and figures."
+        )
+        return "\n".join([size, *study.notes])
+
+    def results(self) -> list[str]:
+        """What a complete run leaves behind."""
+        tables = ["runs", "summary", "pairs", "claims", *(["sweeps"] if self.study.sweeps else [])]
+        return [f"tables/{name}.{ending}" for name in tables for ending in ("parquet", "csv")]
+
+    def feeders(self) -> dict[str, str]:
+        """The source of each of the study's feeders, by where it is stored."""
+        return {feeder_path(setup): setup.feeder for setup in self._populations.values()}
+
+    def blocks(self, folder: str) -> list[str]:
+        """The file of each block of seeds in a folder."""
+        return [f"{folder}/seeds-{first}.parquet" for first in self.study.blocks]
+
+    def algorithm_patterns(self) -> dict[str, str]:
+        """For each algorithm's rule, a pattern that matches the names of its variants."""
+        names: dict[str, set[str]] = {}
+        for setup in self.study.setups.values():
+            for contender in setup.contenders.values():
+                names.setdefault(re.sub(r"\W", "_", contender.base), set()).add(re.escape(contender.name))
+        return {base: "|".join(sorted(variants)) for base, variants in names.items()}
+
+    def download(self) -> Job:
+        url = self.study.loads.url
+        return job("download", {"url": url, "archive": str(self.archive)}, {})
+
+    @property
+    def archive(self) -> Path:
+        return download_folder() / digest(self.study.loads.url) / "apartment-electrical.tar.gz"
+
+    @remembered
+    def loads(self) -> Job:
+        settings, inputs = self.study.loads.model_dump(), {"records": RECORDS}
+        source = settings["source"]
+        if source == "smartstar":
+            settings["source"], inputs["download"] = str(self.archive), DOWNLOAD
+        content = fingerprint(self._load_files, Path(source).parent)
+        seed = self.study.config.seed if source == "synthetic" else 0
+        return job("loads", {"loads": settings, "seed": seed, "content": content}, inputs)
+
+    def feeder(self, feeder: str) -> Job:
+        source = self._feeders[feeder]
+        content = file_hash(source) if is_feeder_file(source) else None
+        return job("feeder", {"source": source, "content": content}, {"records": RECORDS})
+
+    def _setup(self, scenario: str) -> Setup:
+        if scenario not in self._populations:
+            raise GridnudgeError(
+                f"The study has no scenario '{scenario}'. {suggest(scenario, self._populations)}"
+            )
+        return self._populations[scenario]
+
+    def _seeds(self, first: str) -> dict[str, Any]:
+        if int(first) not in self.study.blocks:
+            raise GridnudgeError(f"No block of this study starts at seed {first}.")
+        seeds = self.study.seeds(int(first))
+        return {"base_seed": self.study.config.seed, "seeds": [seeds[0], seeds[-1] + 1]}
+
+    @remembered
+    def instances(self, scenario: str, first: str) -> Job:
+        setup = self._setup(scenario)
+        components = setup.scenario.response
+        return job(
+            "instances",
+            {"population": setup.scenario.population().model_dump(), **self._seeds(first)},
+            {"loads": LOADS, "feeder": feeder_path(setup)},
+            [family.module_of(component.family) for component in components],
+            [component.options["file"] for component in components if "file" in component.options],
+        )
+
+    @remembered
+    def baselines(self, scenario: str, first: str) -> Job:
+        setup = self._setup(scenario)
+        return job(
+            "baselines",
+            {"population": setup.scenario.population().model_dump(), **self._seeds(first)},
+            {"feeder": feeder_path(setup), "instances": f"instances/{scenario}/seeds-{first}.parquet"},
+        )
+
+    def _simulation(
+        self, kind: str, setup: Setup, first: str, contenders: Iterable[Contender], **settings: Any
+    ) -> Job:
+        contenders = list(contenders)
+        return job(
+            kind,
+            {"scenario": setup.scenario.model_dump(), **self._seeds(first), **settings},
+            {
+                "feeder": feeder_path(setup),
+                "instances": f"instances/{setup.name}/seeds-{first}.parquet",
+                "baselines": f"baselines/{setup.name}/seeds-{first}.parquet",
+            },
+            [registry.module_of(contender.base) for contender in contenders],
+            [contender.options["file"] for contender in contenders if "file" in contender.options],
+        )
+
+    @remembered
+    def run(self, scenario: str, algorithm: str, first: str) -> Job:
+        setup = self._setup(scenario)
+        if algorithm not in setup.contenders:
+            raise GridnudgeError(
+                f"{scenario} does not run {algorithm}. {suggest(algorithm, setup.contenders)}"
+            )
+        contender = setup.contenders[algorithm]
+        points = [[{}, contender.model_dump()]]
+        return self._simulation("runs", setup, first, [contender], points=points, traces=True)
+
+    @remembered
+    def sweep(self, sweep: str, part: str, first: str) -> Job:
+        one = self.study.sweeps[sweep][part]
+        points = [[point, contender.model_dump()] for point, contender in one.points]
+        return self._simulation(
+            "runs", one.setup, first, [one.points[0][1]], points=points, traces=one.traces
+        )
+
+    @remembered
+    def theorems(self, first: str) -> Job:
+        setup = self.study.theorem_setup
+        if setup is None:
+            raise GridnudgeError(
+                "The theorems are checked on the scenario `quadratic`, with `theorems: true`."
+            )
+        return job(
+            "theorems",
+            {"population": setup.scenario.population().model_dump(), **self._seeds(first)},
+            {"feeder": feeder_path(setup), "instances": f"instances/{setup.name}/seeds-{first}.parquet"},
+            map(registry.module_of, ("daio", "foio", "zoio")),
+        )
+
+    @cached_property
+    def _paper(self) -> dict[str, Setup]:
+        return load_study({}).setups
+
+    def _as_published(self, setup: Setup, algorithm: str) -> bool:
+        """Whether a pair has the settings of the paper's config, the plant aside."""
+        paper = self._paper.get(setup.experiment)
+        return (
+            paper is not None
+            and (setup.feeder, setup.contenders[algorithm]) == (paper.feeder, paper.contenders.get(algorithm))
+            and setup.scenario.model_copy(update={"plant": paper.scenario.plant}) == paper.scenario
+        )
+
+    @staticmethod
+    def _labels(setup: Setup, contender: Contender) -> dict[str, Any]:
+        return {
+            "scenario": setup.name.split("+")[0],
+            "algorithm": contender.name,
+            "experiment": setup.experiment,
+            "plant": setup.scenario.plant,
+            "model": setup.scenario.model or setup.scenario.plant,
+            "feeder": Path(setup.feeder).name,
+            "stationary": setup.scenario.stationary,
+            "synthetic_solar": setup.scenario.prosumer_share > 0,
+        }
+
+    @remembered
+    def tables(self) -> Job:
+        groups, files = [], []
+        for name, setup in sorted(self.study.setups.items()):
+            for algorithm, contender in sorted(setup.contenders.items()):
+                groups.append(
+                    {**self._labels(setup, contender), "as_published": self._as_published(setup, algorithm)}
+                )
+                files += self.blocks(f"runs/{name}/{algorithm}")
+        return job("tables", {"groups": groups}, {"loads": LOADS, "runs": files})
+
+    @remembered
+    def sweep_tables(self) -> Job:
+        groups, files = [], []
+        for name, parts in sorted(self.study.sweeps.items()):
+            for key, part in sorted(parts.items()):
+                groups.append({"sweep": name, **self._labels(part.setup, part.points[0][1])})
+                files += self.blocks(f"sweeps/{name}/{key}")
+        return job("sweep_tables", {"groups": groups}, {"loads": LOADS, "runs": files})
+
+    def claims(self) -> Job:
+        theorems = self.blocks("theorems") if self.study.theorem_setup else []
+        return job("claims", {}, {"runs": "tables/runs.parquet", "theorems": theorems})

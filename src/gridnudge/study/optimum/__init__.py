@@ -1,1 +1,0 @@
-"""The least cost of a safe offer, given full knowledge of the customers: the baselines."""

@@ -1,0 +1,1 @@
+"""What every package needs: errors, settings, seeds, storage, text and users' files."""

@@ -1,0 +1,58 @@
+"""The base of every group of settings, and the check that explains what is wrong with one."""
+
+import re
+import reprlib
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from gridnudge.support.errors import GridnudgeError, suggest
+
+
+class Settings(BaseModel):
+    """Refuses unknown keys, values of the wrong type, NaN and infinity."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+Group = TypeVar("Group", bound=Settings)
+
+
+def check(model: type[Group], values: Mapping[str, Any], where: str = "") -> Group:
+    """Validate `values`. The first fault becomes one message that names its key, below `where`."""
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as invalid:
+        faults = invalid.errors()
+    # A mistyped key often explains the other faults.
+    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+    name = str(fault["loc"][0]) if fault["loc"] else ""
+    key = ".".join(filter(None, (where, name)))
+    if fault["type"] in ("extra_forbidden", "invalid_key"):
+        raise GridnudgeError(f"{key}: unknown key. {suggest(name, model.model_fields)}")
+    if fault["type"] == "value_error":
+        raise GridnudgeError(f"{key}: {fault['ctx']['error']}".removeprefix(": "))
+    field = model.model_fields[name]
+    if fault["type"] == "missing":
+        raise GridnudgeError(f"{key}: missing. {field.description}")
+    wanted = " or ".join(
+        dict.fromkeys(f["msg"].removeprefix("Input should be ") for f in faults if f["loc"][:1] == (name,))
+    )
+    given = reprlib.repr(fault["input"])
+    if fault["type"] == "literal_error" and isinstance(fault["input"], str):
+        advice = suggest(fault["input"], re.findall(r"'([^']*)'", fault["ctx"]["expected"]))
+    elif isinstance(fault["input"], str) and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", fault["input"]):
+        advice = "Remove the quotes."
+    elif field.is_required() or field.default in (None, [], {}):
+        advice = field.description or ""
+    else:
+        advice = f"Try {field.default!r}, the default."
+    raise GridnudgeError(f"{key}: got {given}, but it should be {wanted}. {advice}".strip())
