@@ -155,3 +155,12 @@ def test_foio_with_a_low_guess_stops_paying_those_at_their_setpoint(make_case):
     loop = case.loop("foio", gradient="estimated", guess=0.01)
     loop.advance(50_000)
     assert (loop.algorithm.recommendation < case.response.threshold + 0.5).all()
+
+
+def test_a_start_above_zero_is_the_first_offer_and_the_first_multipliers(make_case):
+    case = make_case()
+    zoio = case.loop("zoio", start_incentive=0.25, start_multiplier=3.0).algorithm
+    assert zoio.ask().tolist() == [0.25] * 32
+    outputs = case.outputs(zoio.ask())
+    zoio.tell(case.response.demand_mw(zoio.ask()), outputs)
+    assert zoio.state()["below"] == pytest.approx([*(0.95 * 3 + 0.9 - outputs[:-1]), 0])

@@ -14,6 +14,8 @@ class DualSettings(AlgorithmSettings):
     """The multipliers' first step size."""
     dual_growth: float = Field(0.1, ge=0)
     """Added to that step size after an unsafe reading; 0 keeps it constant."""
+    start_multiplier: float = Field(0.0, ge=0)
+    """What the multiplier of each lower voltage limit starts at."""
 
 
 @kernel

@@ -61,6 +61,8 @@ class Rule(Algorithm):
         offer = incentive if self.offers_per_iteration == 1 else probe
         self.memory = Memory(offer, incentive, direction, below, above, weights, np.zeros(1, _SCALARS))
         self.memory.scalars["dual_step"] = getattr(options, "dual_step", 0.0)
+        below[:-1] = getattr(options, "start_multiplier", 0.0)
+        offer[:] = incentive[:] = getattr(options, "start_incentive", 0.0)
         self.tuning = self.tune()
         self._no_belief = pack(0 * incentive, 0 * incentive, [Curve(CONVEX, 1.0)] * len(incentive))
         self.rebrief(briefing)

@@ -16,6 +16,8 @@ from gridnudge.support.arrays import Floats
 class Options(DualSettings):
     primal_step: float = Field(0.0001, gt=0)
     """The incentives' step size."""
+    start_incentive: float = Field(0.0, ge=0)
+    """What each customer's incentive starts at."""
     sigma: float = Field(0.005, gt=0)
     """The size of the probes."""
     decay: float = Field(0.05, ge=0, lt=1)
