@@ -29,6 +29,15 @@ def options_class(base: str) -> type[AlgorithmSettings]:
     return importlib.import_module(module_of(base)).Options if base in BUILT_IN else CustomOptions
 
 
+def _algorithm_class(base: str) -> type[Algorithm]:
+    return getattr(importlib.import_module(module_of(base)), base.title()) if base in BUILT_IN else Custom
+
+
+def offers_per_iteration(base: str) -> int:
+    """The offers that an algorithm makes in one iteration. A user's counts as 1: its file is not run here."""
+    return _algorithm_class(base).offers_per_iteration
+
+
 class Contender(Settings):
     """An algorithm with its settings checked and complete."""
 
@@ -43,10 +52,7 @@ class Contender(Settings):
 
     def start(self, briefing: Briefing) -> Algorithm:
         """A new run of the algorithm."""
-        if self.base not in BUILT_IN:
-            return Custom(briefing, CustomOptions.model_validate(self.options))
-        algorithm: type[Algorithm] = getattr(importlib.import_module(module_of(self.base)), self.base.title())
-        return algorithm(briefing, self.settings())
+        return _algorithm_class(self.base)(briefing, self.settings())
 
 
 def choose(name: str, base: str, values: Mapping[str, Any], where: str) -> Contender:
