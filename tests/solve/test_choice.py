@@ -168,8 +168,10 @@ def test_search_equals_highs(joined_share, ties, capfd):
             assert (found, bound) == (None, np.inf)
             continue
         solved += 1
-        assert (weights @ found.of(menu.demand_mw) <= rows.room + 1e-10).all()
-        assert [found.of(menu.price).sum(), bound] == pytest.approx([second.bound] * 2, abs=1e-6)
+        for one in (found, second):
+            assert (weights @ one.of(menu.demand_mw) <= rows.room + 1e-10).all()
+            assert menu.joined[one.option[one.share > 0]].all()
+            assert [one.of(menu.price).sum(), bound] == pytest.approx([second.bound] * 2, abs=1e-6)
     assert 10 < solved < 40
     assert capfd.readouterr() == ("", "")
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from gridnudge.grid.limits import TOLERANCE_PU, make_limits
 from gridnudge.grid.model import GridModel
@@ -197,6 +197,17 @@ def test_long_tables_match_the_curves_that_they_sample():
         assert solve(model, limits, table).cost == pytest.approx(exact.cost, rel=2e-4)
 
 
+@pytest.mark.parametrize("kind", ["paper", "linear"])
+def test_the_lp_estimate_equals_the_papers_program_in_scipy(kind):
+    model = plant(kind)
+    response = response_of(model, "steps")
+    unpaid_mw = response.setpoint_mw + response.excess_mw
+    rise_per_price = -model.tangent(unpaid_mw, np.arange(32)) * response.excess_mw / response.threshold
+    room = model.outputs(unpaid_mw)[:32] - (0.9 - TOLERANCE_PU)
+    second = linprog(np.ones(32), -rise_per_price, room, bounds=[(0, t) for t in response.threshold])
+    assert lp_estimate(model, limits_of(model), response) == pytest.approx(second.fun, rel=2e-6)
+
+
 def test_the_lp_is_below_concave_optima_and_above_convex_ones():
     model = plant("paper")
     limits = limits_of(model)
@@ -259,14 +270,14 @@ def test_the_unit_of_money_does_not_matter(family, factor):
 
 
 def test_earlier_solves_change_no_digit():
-    from gridnudge.solve.convex import _problem
+    from gridnudge.solve.convex import _standard_form
 
     model = plant("ac")
     limits = limits_of(model)
     responses = [response_of(model, family, seed) for family in ("quadratic", "steps") for seed in range(4)]
     in_turn = [solve(model, limits, response) for response in responses]
     for response, before in zip(responses, in_turn, strict=True):
-        _problem.cache_clear()
+        _standard_form.cache_clear()
         alone = solve(model, limits, response)
         assert (alone.bound, list(alone.offer)) == (before.bound, list(before.offer))
 

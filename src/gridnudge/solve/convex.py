@@ -1,4 +1,4 @@
-"""Convex responses through CVXPY, and linear ones through SciPy, each checked by its Lagrangian dual.
+"""Convex responses through CVXPY and Clarabel, linear ones through HiGHS; each is checked by its dual.
 
 The unknown is each customer's level: the share of their excess that is left. The rows are linear in it,
 and the price, threshold * (1 - level ** (1 / exponent)), is convex, so the problem is convex whatever the
@@ -14,6 +14,7 @@ import numpy as np
 
 from gridnudge.response.curves import Response
 from gridnudge.solve.choice.cuts import Plan, Solver
+from gridnudge.solve.choice.highs import program
 from gridnudge.solve.choice.menu import Rows
 from gridnudge.solve.outline import least_offer
 from gridnudge.support.arrays import Floats, Ints
@@ -33,7 +34,6 @@ class UncertifiedError(Exception):
 def certified(response: Response, backend: Backend) -> Solver:
     """A solver for convex responses whose bound comes from the dual, in closed form."""
     flexible = np.flatnonzero(response.excess_mw)
-    flexible = flexible[np.argsort(response.exponent[flexible], kind="stable")]
     threshold, exponent = response.threshold[flexible], response.exponent[flexible]
 
     def solve(rows: Rows) -> Plan:
@@ -62,51 +62,54 @@ def _least_total(threshold: Floats, exponent: Ints, toll: Floats) -> float:
     return float((threshold * (1.0 - unpaid) + toll * unpaid**exponent).sum())
 
 
-def with_scipy(price: Floats, exponent: Ints, weights: Floats, room: Floats) -> tuple[Floats, Floats]:
-    """The paper's linear program; every exponent is 1."""
-    from scipy.optimize import linprog
-
-    options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "presolve": False}
-    result = linprog(-price, A_ub=weights, b_ub=room, bounds=(0, 1), method="highs-ds", options=options)
-    if not result.success:
+def with_simplex(price: Floats, exponent: Ints, weights: Floats, room: Floats) -> tuple[Floats, Floats]:
+    """The paper's linear program; every exponent is 1. SciPy's `linprog` is this solver, slowly wrapped."""
+    accuracy = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    highs = program(-price, weights, room, presolve="off", **accuracy)
+    highs.run()
+    if highs.modelStatusToString(highs.getModelStatus()) != "Optimal":
         raise UncertifiedError
-    return result.x, -result.ineqlin.marginals
+    return np.array(highs.getSolution().col_value), -np.array(highs.getSolution().row_dual)
 
 
 def with_cvxpy(price: Floats, exponent: Ints, weights: Floats, room: Floats) -> tuple[Floats, Floats]:
-    """A cone program. Exponents must be sorted."""
-    import cvxpy
+    """A cone program, solved by Clarabel. CVXPY's own `solve` would take three times as long."""
+    import clarabel
+    from scipy import sparse
 
-    spare = (1 << (len(room) - 1).bit_length()) - len(room)  # Empty rows, so that few shapes are ever built.
-    problem = _problem(tuple(exponent.tolist()), len(room) + spare)
-    parameters = problem.param_dict
-    parameters["price"].value = price
-    parameters["weights"].value = np.concatenate([weights, np.zeros((spare, len(price)))])
-    parameters["room"].value = np.concatenate([room, np.ones(spare)])
-    accuracy = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The dual bound judges accuracy, not the solver.
-            problem.solve(solver=cvxpy.CLARABEL, warm_start=False, max_threads=1, **accuracy)
-    except cvxpy.SolverError:
-        raise UncertifiedError from None
-    if problem.status not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
+    curves, offsets, cones, (level, unpaid) = _standard_form(tuple(exponent.tolist()))
+    cost, rows = np.zeros(curves.shape[1]), np.zeros((len(room), curves.shape[1]))
+    cost[unpaid], rows[:, level] = -price, weights
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
+    matrix, squares = (
+        sparse.vstack([sparse.csr_array(rows), curves]).tocsc(),
+        sparse.csc_array((len(cost),) * 2),
+    )
+    cones = [clarabel.NonnegativeConeT(len(room)), *cones]
+    found = clarabel.DefaultSolver(squares, cost, matrix, np.append(room, offsets), cones, settings).solve()
+    if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise UncertifiedError
-    return problem.var_dict["level"].value, problem.constraints[0].dual_value[: len(room)]
+    return np.array(found.x)[level], np.array(found.z[: len(room)])
 
 
 @lru_cache(maxsize=64)
-def _problem(exponents: tuple[int, ...], rows: int) -> Any:
+def _standard_form(exponents: tuple[int, ...]) -> tuple[Any, Floats, list[Any], Ints]:
+    """CVXPY's cones for the curves alone, and the columns of the levels and of the unpaid shares."""
+    import clarabel
     import cvxpy
 
-    customers = len(exponents)
-    level, unpaid = cvxpy.Variable(customers, name="level"), cvxpy.Variable(customers)
-    weights, room = cvxpy.Parameter((rows, customers), name="weights"), cvxpy.Parameter(rows, name="room")
-    constraints = [weights @ level <= room, level <= 1]
+    unknowns = cvxpy.Variable((2, len(exponents)))
+    constraints = [unknowns[0] <= 1]
     for exponent in sorted(set(exponents)):
-        group = slice(exponents.index(exponent), exponents.index(exponent) + exponents.count(exponent))
-        if exponent == 1:
-            constraints += [unpaid[group] <= level[group], level[group] >= 0]
-        else:
-            constraints.append(unpaid[group] <= cvxpy.power(level[group], 1 / exponent))
-    return cvxpy.Problem(cvxpy.Maximize(cvxpy.Parameter(customers, name="price") @ unpaid), constraints)
+        level, unpaid = (unknowns[k, np.equal(exponents, exponent)] for k in range(2))
+        constraints += [unpaid <= level ** (1 / exponent)] if exponent > 1 else [unpaid <= level, level >= 0]
+    labels = np.arange(1, unknowns.size + 1).reshape(unknowns.shape)  # As costs, they show where each went.
+    problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(cvxpy.multiply(labels, unknowns))), constraints)
+    with warnings.catch_warnings(action="ignore"):  # It would advise power cones, which are less accurate.
+        form = problem.get_problem_data(cvxpy.CLARABEL)[0]
+    sizes = form["dims"]
+    cones = [clarabel.ZeroConeT(sizes.zero), clarabel.NonnegativeConeT(sizes.nonneg)]
+    cones += map(clarabel.SecondOrderConeT, sizes.soc)
+    return form["A"].tocsr(), form["b"], cones, np.argsort(form["c"])[-labels.size :].reshape(labels.shape)

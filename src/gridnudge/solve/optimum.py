@@ -11,7 +11,7 @@ from gridnudge.solve.bracket import bracketing, sketching
 from gridnudge.solve.choice.cuts import Cuts, Plan, cheapest_safe
 from gridnudge.solve.choice.highs import solve_with_highs
 from gridnudge.solve.choice.select import select
-from gridnudge.solve.convex import UncertifiedError, certified, with_cvxpy, with_scipy
+from gridnudge.solve.convex import UncertifiedError, certified, with_cvxpy, with_simplex
 from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError
 
@@ -100,7 +100,7 @@ def _solve_convex(
     if sketch is None:
         return None
     cuts.keep_tight(limits, sketch.demand_mw, _BINDING_PU, newest=len(cuts))
-    solver = certified(response, with_scipy if method == "lp" else with_cvxpy)
+    solver = certified(response, with_simplex if method == "lp" else with_cvxpy)
     plan = cheapest_safe(model, limits, unpaid, solver, cuts)
     if plan is not None and plan.proven and sketch.proven:
         return plan._replace(bound=max(plan.bound, sketch.bound))

@@ -34,7 +34,6 @@ class Outline:
         self._joined = flexible & (shape != STEPS)
         self._curved = flexible & (shape <= CONCAVE) & (exponent > 1)
         self._convex = self._curved & (shape == CONVEX)
-        straight = flexible & (shape <= CONCAVE) & ~self._curved
         idle = np.flatnonzero(~flexible)
         self._fixed = [
             _Points(idle, np.ones(len(idle)), np.zeros(len(idle))),
@@ -42,16 +41,12 @@ class Outline:
             *(_table(response, customer) for customer in np.flatnonzero(flexible & (shape == TABLE))),
         ]
         # Where the menu touches the polynomial curves: a customer and a level for each contact.
-        customers, levels = [], []
-        for chosen, pieces in (
-            (straight, 1),
-            (self._curved & ~self._convex, _CHORDS),
-            (self._convex, _TANGENTS),
-        ):
-            customers.append(np.repeat(np.flatnonzero(chosen), pieces + 1))
-            levels.append(np.tile(np.arange(pieces + 1) / pieces, int(chosen.sum())))
-        self._customer, self._level = np.concatenate(customers), np.concatenate(levels)
-        self._level **= np.where(self._convex, exponent, 1)[self._customer]
+        pieces = np.where(self._convex, _TANGENTS, np.where(self._curved, _CHORDS, 1))
+        touched = (flexible & (shape <= CONCAVE))[:, None] & (np.arange(_TANGENTS + 1) <= pieces[:, None])
+        self._customer, contact = np.nonzero(touched)
+        self._level = (contact / pieces[self._customer]) ** np.where(self._convex, exponent, 1)[
+            self._customer
+        ]
         self._build()
 
     def offer(self, selection: Selection) -> Floats:

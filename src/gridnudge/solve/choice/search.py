@@ -4,239 +4,185 @@ A branch splits one customer's options in two. Depth-first passes look only for 
 cost that starts near the relaxation's bound and rises, since a low cutoff rules out most options at once.
 """
 
-from typing import NamedTuple
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from gridnudge.compiled.jit import Compiled, kernel
 from gridnudge.solve.choice.menu import Menu, Rows, Selection
 from gridnudge.solve.choice.simplex import (
+    CUSTOMER,
     EPSILON,
+    HEAD,
     INFEASIBLE,
+    OPTION,
+    ROW,
+    SLOT,
     SOLVED,
     Node,
-    Scratch,
     dual_bound,
-    make_scratch,
     relax,
     seat,
 )
-from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.arrays import Ints
 
 _MAX_DEPTH = 400
 _DIVE_NODES = 40
 _CHEAP_PASS = 1000
 
-
-class _Stack(NamedTuple):
-    """Open nodes, a row each. Row 0 keeps the root for the next pass."""
-
-    integers: Ints
-    floats: Floats
-    bound: Floats
-    customers: int
-    basis: int
+# The rows of a stack: the memory under the `Node`, then copies of it. Open nodes go from _BOTTOM upwards.
+_WORKING, _BEST, _ROOT, _BOTTOM = range(4)
 
 
 @kernel
-def _node(stack: _Stack, level: int) -> Node:
-    ints, floats, n, basis = stack.integers[level], stack.floats[level], stack.customers, stack.basis
-    rest = ints[3 * n + 1 :]
-    return Node(
-        ints[:n],
-        ints[n : 2 * n],
-        ints[2 * n : 3 * n],
-        ints[3 * n : 3 * n + 1],
-        rest[:basis],
-        rest[basis : 2 * basis],
-        rest[2 * basis :],
-        floats[:basis],
-        floats[basis:],
-    )
+def _copy(stack: Ints, source: int, target: int) -> None:
+    for i in range(stack.shape[1]):
+        stack[target, i] = stack[source, i]
 
 
 @kernel
-def _copy(stack: _Stack, source: int, target: int) -> None:
-    for i in range(stack.integers.shape[1]):
-        stack.integers[target, i] = stack.integers[source, i]
-    for i in range(stack.floats.shape[1]):
-        stack.floats[target, i] = stack.floats[source, i]
-    stack.bound[target] = stack.bound[source]
-
-
-@kernel
-def _plant_root(menu: Menu, rows: Rows, root: Node) -> None:
-    root.size[0] = 0
-    for row in range(len(rows.room)):
-        root.slack[row] = rows.room[row]
-    for j in range(len(root.option)):
-        cheapest = root.first[j] = menu.start[j]
-        root.last[j] = menu.start[j + 1] - 1
-        for option in range(menu.start[j], menu.start[j + 1]):
-            if menu.price[option] < menu.price[cheapest]:
-                cheapest = option
-        root.option[j] = cheapest
-        for row in range(len(rows.room)):
-            root.slack[row] -= rows.weights[row, j] * menu.demand_mw[cheapest]
-
-
-@kernel
-def _narrow(menu: Menu, node: Node, toll: Floats, allowance: float) -> float:
+def _narrow(node: Node, allowance: float) -> float:
     """Drop outer options that raise the bound by more than the allowance; return the least such rise."""
-    least = np.inf
-    for j in range(len(toll)):
-        here = node.option[j]
-        base = menu.price[here] + toll[j] * menu.demand_mw[here]
-        for ends, step in ((node.first, 1), (node.last, -1)):
-            while ends[j] != here:
-                end, inner = ends[j], ends[j] + step
-                rise = menu.price[end] + toll[j] * menu.demand_mw[end] - base
-                if menu.joined[min(end, inner)]:
-                    rise = min(rise, menu.price[inner] + toll[j] * menu.demand_mw[inner] - base)
+    least, options = np.inf, node.options
+    for customer in node.customers:
+        here, toll = customer.option, customer.toll
+        base = options[here].price + toll * options[here].mw
+        for step in (1, -1):
+            end = customer.first if step > 0 else customer.last
+            while end != here:
+                outer, inner = options[end], options[end + step]
+                rise = outer.price + toll * outer.mw - base
+                if (outer if step > 0 else inner).joined:
+                    rise = min(rise, inner.price + toll * inner.mw - base)
                 if rise <= allowance:
                     break
-                ends[j], least = inner, min(least, rise)
-    for q in range(node.size[0]):
-        node.last[node.basic[q]] = max(node.last[node.basic[q]], node.mate[q])
+                end, least = end + step, min(least, rise)
+            customer.first, customer.last = (end, customer.last) if step > 0 else (customer.first, end)
+    for q in range(node.head[0].size):
+        customer = node.customers[node.basis[q].customer]
+        customer.last = max(customer.last, node.basis[q].mate)
     return least
 
 
 @kernel
-def _worst_stranded(menu: Menu, node: Node, move_mw: Floats) -> int:
-    """Among basic customers at a point that is not on their menu, the one with most at stake; else -1."""
-    most, worst = -1.0, -1
-    for q in range(node.size[0]):
-        here, mate = node.option[node.basic[q]], node.mate[q]
-        width_mw = menu.demand_mw[mate] - menu.demand_mw[here]
-        if EPSILON < move_mw[q] < width_mw - EPSILON and not (mate == here + 1 and menu.joined[here]):
-            stake = abs(menu.price[mate] - menu.price[here])
-            if stake > most:
-                most, worst = stake, q
-    return worst
+def _appraise(node: Node) -> tuple[float, int]:
+    """The cost of the node's point, and the slot with most at stake of those off their menu, or -1."""
+    cost, most, stranded = 0.0, -1.0, -1
+    for customer in node.customers:
+        cost += node.options[customer.option].price
+    for q in range(node.head[0].size):
+        slot = node.basis[q]
+        here = node.customers[slot.customer].option
+        stake = node.options[slot.mate].price - node.options[here].price
+        cost += slot.share * stake
+        if (
+            0 < slot.share < 1
+            and abs(stake) > most
+            and not (slot.mate == here + 1 and node.options[here].joined)
+        ):
+            most, stranded = abs(stake), q
+    return cost, stranded
 
 
 @kernel
-def _record(menu: Menu, node: Node, move_mw: Floats, best: Selection, cost_to_beat: float) -> float:
-    """Keep the node's point if it is the cheapest so far; return the cheapest cost."""
-    cost = 0.0
-    for option in node.option:
-        cost += menu.price[option]
-    for q in range(node.size[0]):
-        here, mate = node.option[node.basic[q]], node.mate[q]
-        width_mw = menu.demand_mw[mate] - menu.demand_mw[here]
-        if move_mw[q] <= EPSILON:
-            share = 0.0
-        else:
-            share = 1.0 if move_mw[q] >= width_mw - EPSILON else move_mw[q] / width_mw
-        move_mw[q] = share
-        cost += share * (menu.price[mate] - menu.price[here])
-    if cost < cost_to_beat:
-        for j in range(len(node.option)):
-            best.option[j], best.share[j] = node.option[j], 0.0
-        for q in range(node.size[0]):
-            if move_mw[q] == 1.0:
-                best.option[node.basic[q]] = node.mate[q]
-            else:
-                best.share[node.basic[q]] = move_mw[q]
-    return min(cost, cost_to_beat)
-
-
-@kernel
-def _branch(menu: Menu, rows: Rows, stack: _Stack, level: int, q: int, move_mw: float) -> None:
+def _branch(node: Node, stack: Ints, level: int, q: int) -> None:
     """Split a basic customer's options around its demand. The side nearer to it goes on top."""
-    _copy(stack, level, level + 1)
-    node = _node(stack, level)
-    j, mate = node.basic[q], node.mate[q]
-    below = here = node.option[j]
-    while below + 1 < mate and menu.demand_mw[below + 1] <= menu.demand_mw[here] + move_mw:
+    slot, options = node.basis[q], node.options
+    customer, mate = node.customers[slot.customer], slot.mate
+    below = here = customer.option
+    while below + 1 < mate and options[below + 1].mw <= options[here].mw + slot.move_mw:
         below += 1
-    above = below + 1
-    if menu.joined[below]:
+    above, last = below + 1, customer.last
+    if options[below].joined:
         below = above = max(below, here + 1)
-    less_first = 2 * move_mw < menu.demand_mw[mate] - menu.demand_mw[here]
-    less = _node(stack, level + 1 if less_first else level)
-    more = _node(stack, level if less_first else level + 1)
-    less.last[j], less.mate[q] = below, here
-    more.first[j] = above
-    seat(menu, rows, more, j, mate)
+    less_first = slot.share < 0.5
+    customer.last, slot.mate = below, here
+    _copy(stack, _WORKING, level + less_first)
+    customer.first, customer.last, slot.mate = above, last, mate
+    seat(node, slot.customer, mate)
+    _copy(stack, _WORKING, level + 1 - less_first)
 
 
-@kernel
 def _explore(
-    menu: Menu,
-    rows: Rows,
-    stack: _Stack,
-    scratch: Scratch,
-    best: Selection,
-    cost: float,
-    gap: float,
-    trial: float,
-    nodes_left: int,
+    node: Node, stack: Ints, cost: float, gap: float, trial: float, nodes_left: int
 ) -> tuple[float, float, int]:
     """One pass. Return the cheapest cost so far, the least bound of what was set aside, and nodes left."""
-    _copy(stack, 0, 1)
-    level, floor = 1, np.inf
-    while level > 0:
+    _copy(stack, _ROOT, _BOTTOM)
+    level, floor, head = _BOTTOM, np.inf, node.head[0]
+    while level >= _BOTTOM:
+        _copy(stack, level, _WORKING)
         cutoff = min(trial, cost - gap * abs(cost)) if cost < np.inf else trial
-        if stack.bound[level] < cutoff and nodes_left > 0:
+        if head.bound < cutoff and nodes_left > 0:
             nodes_left -= 1
-            node = _node(stack, level)
-            status = relax(menu, rows, node, scratch)
-            bound = np.inf if status == INFEASIBLE else dual_bound(menu, rows, node, scratch.toll)
-            stack.bound[level] = max(stack.bound[level], bound)
-            if stack.bound[0] == -np.inf:
-                _copy(stack, 1, 0)
+            status, at_root = relax(node), head.bound == -np.inf
+            bound = np.inf if status == INFEASIBLE else dual_bound(node)
+            head.bound = max(head.bound, bound)
+            if at_root:  # Later passes start from its basis.
+                _copy(stack, _WORKING, _ROOT)
             if status == SOLVED:
-                stranded = _worst_stranded(menu, node, scratch.move_mw)
-                if stranded < 0:
-                    cost = _record(menu, node, scratch.move_mw, best, cost)
-                elif bound < cutoff and level + 1 < len(stack.bound):
-                    floor = min(floor, bound + _narrow(menu, node, scratch.toll, cutoff - bound))
-                    _branch(menu, rows, stack, level, stranded, scratch.move_mw[stranded])
+                price, stranded = _appraise(node)
+                if stranded < 0 and price < cost:
+                    cost = price
+                    _copy(stack, _WORKING, _BEST)
+                if stranded >= 0 and bound < cutoff and level + 1 < len(stack):
+                    floor = min(floor, bound + _narrow(node, cutoff - bound))
+                    _branch(node, stack, level, stranded)
                     level += 1
                     continue
-        floor = min(floor, stack.bound[level])
+        floor = min(floor, head.bound)
         level -= 1
     return cost, floor, nodes_left
 
 
-def _search(
-    menu: Menu, rows: Rows, stack: _Stack, scratch: Scratch, best: Selection, gap: float, nodes_left: int
-) -> tuple[float, float]:
-    """Write the best selection found. Return its cost and a bound, each infinite if there is none."""
-    _plant_root(menu, rows, _node(stack, 0))
-    stack.bound[0] = -np.inf
+_compiled_explore = Compiled(_explore)
+
+
+def _root(menu: Menu, rows: Rows) -> tuple[Node, Ints]:
+    """The whole problem as a node, with every customer at their cheapest option; and its stack."""
+    count, slots = len(menu.start) - 1, min(rows.weights.shape) + 1
+    parts = {HEAD: 1, CUSTOMER: count, ROW: len(rows.room), SLOT: slots}
+    ends = [0, *accumulate(kind.itemsize // 8 * length for kind, length in parts.items())]
+    stack = np.empty((_ROOT + min(_MAX_DEPTH, len(menu.price) + 3), ends[-1]), dtype=np.int64)
+    head, customers, limits, basis = (
+        stack[_WORKING, start:end].view(kind)
+        for kind, (start, end) in zip(parts, pairwise(ends), strict=True)
+    )
+    options, cheapest = np.empty(len(menu.price), OPTION), menu.cheapest()
+    options["joined"], options["price"], options["mw"] = menu.joined, menu.price, menu.demand_mw
+    head[0] = 0, -np.inf
+    customers["first"], customers["last"], customers["option"] = menu.start[:-1], menu.start[1:] - 1, cheapest
+    limits["room"], limits["slack"] = rows.room, rows.room - rows.weights @ menu.demand_mw[cheapest]
+    stack[_ROOT] = stack[_WORKING]
+    weights = np.ascontiguousarray(rows.weights)
+    return Node(options, weights, head, customers, limits, basis, np.empty((slots, 2 * slots))), stack
+
+
+def search(menu: Menu, rows: Rows, gap: float, nodes_left: int) -> tuple[Selection | None, float]:
+    """The best selection that branch and bound finds, and a bound: infinite when there is no selection."""
+    node, stack = _root(menu, rows)
     cost, proved, trial, step = np.inf, -np.inf, np.inf, 0.0
     reserve = nodes_left // 4  # For a last pass with no trial cost, which improves the selection instead.
-    allowed = min(_DIVE_NODES + 2 * stack.customers, nodes_left)
+    allowed = min(_DIVE_NODES + 2 * len(node.customers), nodes_left)
     while True:
-        cost, floor, unused = _explore(menu, rows, stack, scratch, best, cost, gap, trial, allowed)
+        cost, floor, unused = _compiled_explore(node, stack, cost, float(gap), trial, allowed)
         nodes_left -= allowed - unused
         proved = max(proved, min(floor, cost))
         nothing_left = unused > 0 and trial >= cost
         if nothing_left or nodes_left == 0 or proved == np.inf or proved >= cost - gap * abs(cost):
-            return cost, proved
+            break
         if step == 0.0:
             step = (cost - proved) / 16 if cost < np.inf else max(1e-3 * abs(proved), EPSILON)
         else:  # The nodes grow exponentially with the trial cost, so take shorter steps once they matter.
-            step = (proved - stack.bound[0]) / (1 if allowed - unused < _CHEAP_PASS else 5)
+            stack[_WORKING] = stack[_ROOT]
+            step = (proved - float(node.head[0]["bound"])) / (1 if allowed - unused < _CHEAP_PASS else 5)
             step = max(step, EPSILON * max(1.0, abs(proved)))
         trial, allowed = (
             (proved + step, nodes_left - reserve) if nodes_left > reserve else (np.inf, nodes_left)
         )
-
-
-_compiled_search = Compiled(_search)
-
-
-def search(menu: Menu, rows: Rows, gap: float, node_limit: int) -> tuple[Selection | None, float]:
-    """The best selection that branch and bound finds, and a bound: infinite when there is no selection."""
-    customers, row_count = len(menu.start) - 1, len(rows.room)
-    basis, depth = min(customers, row_count) + 1, min(_MAX_DEPTH, len(menu.price) + 3)
-    integers = np.empty((depth, 3 * customers + 1 + 3 * basis), dtype=np.int64)
-    stack = _Stack(integers, np.empty((depth, basis + row_count)), np.empty(depth), customers, basis)
-    best = Selection(np.empty(customers, dtype=np.int64), np.empty(customers), 0.0)
-    rows = Rows(np.ascontiguousarray(rows.weights), rows.room)
-    scratch = make_scratch(customers, basis)
-    cost, bound = _compiled_search(menu, rows, stack, scratch, best, float(gap), node_limit)
-    return (best._replace(bound=bound) if cost < np.inf else None), bound
+    if cost == np.inf:
+        return None, proved
+    stack[_WORKING] = stack[_BEST]
+    option, share = node.customers["option"].copy(), np.zeros(len(node.customers))
+    for _, j, mate, *_, part in node.basis[: node.head[0]["size"]].tolist():
+        option[j], share[j] = (mate, 0.0) if part == 1.0 else (option[j], part)
+    return Selection(option, share, proved), proved

@@ -49,9 +49,9 @@ def _groups(rows: Rows) -> Ints:
 def _select_hard(menu: Menu, rows: Rows, gap: float) -> Selection | None:
     found, bound = search(menu, rows, gap, NODE_LIMIT)
     if found is None:
-        return None if bound == np.inf else solve_with_highs(menu, rows, gap)
+        return None if bound == np.inf else solve_with_highs(menu, rows, gap, hard=True)
     if found.within(menu, max(gap, _NEAR_ENOUGH)) or len(menu.price) * len(rows.room) > _HIGHS_COEFFICIENTS:
         return found
-    second = solve_with_highs(menu, rows, gap, found) or found
+    second = solve_with_highs(menu, rows, gap, found, hard=True) or found
     better = min(found, second, key=lambda selection: selection.of(menu.price).sum())
     return better._replace(bound=max(bound, second.bound))

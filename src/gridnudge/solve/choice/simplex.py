@@ -5,86 +5,65 @@ the least price plus toll, except that one customer for each active row (a basic
 two options and is placed between them so that the active rows hold exactly.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridnudge.compiled.jit import kernel
-from gridnudge.solve.choice.menu import Menu, Rows
-from gridnudge.support.arrays import Floats, Ints
+from gridnudge.support.arrays import Floats
 
 SOLVED, INFEASIBLE, STALLED = 0, 1, 2
 EPSILON = 1e-12  # In MW and in p.u.
 _NOISE = 1e-10  # A sum that cancels to this share of its terms is zero.
 
 
+def _record(integers: str, floats: str) -> np.dtype:
+    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()])
+
+
+# Arrays of records compile in half the time of an array for each field.
+OPTION = _record("joined", "price mw")
+HEAD = _record("size", "bound")
+CUSTOMER = _record("first last option switch_to", "switch_at toll toll_rate")
+ROW = _record("", "room slack")
+SLOT = _record("row customer mate", "dual dual_rate move_mw share")
+
+
 class Node(NamedTuple):
-    """A part of the search, and its basis."""
+    """A problem, the part of it that is being searched, and that part's basis."""
 
-    first: Ints
-    last: Ints
-    """Each customer may take options `first` to `last`."""
-    option: Ints
-    """Where each customer sits; for a basic customer, the one of its two options with less demand."""
-    size: Ints
-    """One number: how many entries of `active`, `dual`, `basic` and `mate` are in use."""
-    active: Ints
-    basic: Ints
-    mate: Ints
-    """Each basic customer's other option."""
-    dual: Floats
-    slack: Floats
-    """Each row's room to spare with every customer at `option`."""
-
-
-class Scratch(NamedTuple):
-    """Working arrays, since compiled code here does not allocate."""
-
-    toll: Floats
-    toll_rate: Floats
-    switch_at: Floats
-    switch_to: Ints
-    dual_rate: Floats
-    move_mw: Floats
-    """How far each basic customer is from `option` towards its mate."""
+    options: Any
+    weights: Floats
+    head: Any
+    """One record: `size` slots of the basis are in use, and nothing in this part costs less than `bound`."""
+    customers: Any
+    """Each may take options `first` to `last`, and sits at `option`."""
+    rows: Any
+    """`slack` is the room to spare with every customer at `option`."""
+    basis: Any
+    """A slot has an active `row` with its `dual`, and a basic `customer`, who draws `move_mw` more than at
+    `option`: a `share` of the way to the option `mate`."""
     inverse: Floats
 
 
-def make_scratch(customers: int, basis: int) -> Scratch:
-    """Working arrays for a basis of up to this size."""
-    toll, toll_rate, switch_at = np.empty((3, customers))
-    switch_to = np.empty(customers, dtype=np.int64)
-    dual_rate, move_mw = np.empty((2, basis))
-    return Scratch(toll, toll_rate, switch_at, switch_to, dual_rate, move_mw, np.empty((basis, 2 * basis)))
-
-
 @kernel
-def seat(menu: Menu, rows: Rows, node: Node, customer: int, option: int) -> None:
+def seat(node: Node, j: int, option: int) -> None:
     """Move a customer to an option."""
-    change_mw = menu.demand_mw[option] - menu.demand_mw[node.option[customer]]
-    node.option[customer] = option
-    for row in range(len(rows.room)):
-        node.slack[row] -= rows.weights[row, customer] * change_mw
+    customer = node.customers[j]
+    change_mw = node.options[option].mw - node.options[customer.option].mw
+    customer.option = option
+    for row in range(len(node.rows)):
+        node.rows[row].slack -= node.weights[row, j] * change_mw
 
 
 @kernel
-def _set_tolls(rows: Rows, node: Node, toll: Floats) -> None:
-    for j in range(len(toll)):
-        toll[j] = 0.0
-    for a in range(node.size[0]):
-        weights, dual = rows.weights[node.active[a]], node.dual[a]
-        for j in range(len(toll)):
-            toll[j] += dual * weights[j]
-
-
-@kernel
-def _invert_basis(rows: Rows, node: Node, table: Floats) -> bool:
-    """Gauss-Jordan elimination. The inverse's entry (q, a) ends up in table[q, size + a]."""
-    size = node.size[0]
+def _invert_basis(node: Node) -> bool:
+    """Gauss-Jordan elimination. The inverse's entry (q, a) ends up in inverse[q, size + a]."""
+    size, table = node.head[0].size, node.inverse
     for a in range(size):
         for q in range(size):
-            table[a, q] = rows.weights[node.active[a], node.basic[q]]
-            table[a, size + q] = 1.0 if a == q else 0.0
+            table[a, q] = node.weights[node.basis[a].row, node.basis[q].customer]
+            table[a, size + q] = a == q
     for q in range(size):
         largest = q
         for a in range(q + 1, size):
@@ -98,157 +77,155 @@ def _invert_basis(rows: Rows, node: Node, table: Floats) -> bool:
             table[largest, column] = table[q, column]
             table[q, column] = value
         for a in range(size):
+            factor = table[a, q]
             if a != q:
-                factor = table[a, q]
                 for column in range(q, 2 * size):
                     table[a, column] -= factor * table[q, column]
     return True
 
 
 @kernel
-def _release_stray(menu: Menu, rows: Rows, node: Node, scratch: Scratch) -> float:
+def _release_stray(node: Node) -> float:
     """Release the basic customer furthest outside its two options; aim `dual_rate`; return how far it was."""
-    size = node.size[0]
-    worst, stray, sign = EPSILON, -1, 0.0
+    size, basis = node.head[0].size, node.basis
+    worst, stray = EPSILON, -1
     for q in range(size):
-        move_mw = 0.0
+        slot, move_mw = basis[q], 0.0
         for a in range(size):
-            move_mw += scratch.inverse[q, size + a] * node.slack[node.active[a]]
-        scratch.move_mw[q] = move_mw
-        width_mw = menu.demand_mw[node.mate[q]] - menu.demand_mw[node.option[node.basic[q]]]
-        if max(-move_mw, move_mw - width_mw) > worst:
-            worst, stray, sign = max(-move_mw, move_mw - width_mw), q, 1.0 if move_mw < 0 else -1.0
+            move_mw += node.inverse[q, size + a] * node.rows[basis[a].row].slack
+        width_mw = node.options[slot.mate].mw - node.options[node.customers[slot.customer].option].mw
+        slot.move_mw = move_mw
+        slot.share = (
+            0.0 if move_mw <= EPSILON else 1.0 if move_mw >= width_mw - EPSILON else move_mw / width_mw
+        )
+        outside_mw = max(-move_mw, move_mw - width_mw)
+        if outside_mw > worst:
+            worst, stray = outside_mw, q
     if stray < 0:
         return 0.0
+    slot, last = basis[stray], basis[size - 1]
     for a in range(size):
-        scratch.dual_rate[a] = sign * scratch.inverse[stray, size + a]
-    if sign < 0:
-        seat(menu, rows, node, node.basic[stray], node.mate[stray])
-    node.basic[stray], node.mate[stray] = node.basic[size - 1], node.mate[size - 1]
+        basis[a].dual_rate = -np.sign(slot.move_mw) * node.inverse[stray, size + a]
+    if slot.move_mw > 0:
+        seat(node, slot.customer, slot.mate)
+    slot.customer, slot.mate = last.customer, last.mate
     return worst
 
 
 @kernel
-def _activate_breached(rows: Rows, node: Node, scratch: Scratch) -> float:
+def _activate_breached(node: Node) -> float:
     """Make the most breached row active; aim `dual_rate`; return the breach."""
-    size = node.size[0]
+    size, basis = node.head[0].size, node.basis
     worst, breached = EPSILON, -1
-    for row in range(len(rows.room)):
-        breach = -node.slack[row]
+    for row in range(len(node.rows)):
+        breach = -node.rows[row].slack
         for q in range(size):
-            breach += rows.weights[row, node.basic[q]] * scratch.move_mw[q]
+            breach += node.weights[row, basis[q].customer] * basis[q].move_mw
         if breach > worst:
             worst, breached = breach, row
     if breached < 0:
         return 0.0
     for a in range(size):
-        scratch.dual_rate[a] = 0.0
+        rate = 0.0
         for q in range(size):
-            scratch.dual_rate[a] -= scratch.inverse[q, size + a] * rows.weights[breached, node.basic[q]]
-    node.active[size], node.dual[size], scratch.dual_rate[size] = breached, 0.0, 1.0
-    node.size[0] = size + 1
+            rate -= node.inverse[q, size + a] * node.weights[breached, basis[q].customer]
+        basis[a].dual_rate = rate
+    slot = basis[size]
+    slot.row, slot.dual, slot.dual_rate, node.head[0].size = breached, 0.0, 1.0, size + 1
     return worst
 
 
 @kernel
-def _next_switch(menu: Menu, node: Node, scratch: Scratch, j: int) -> None:
+def _next_switch(options: Any, customer: Any) -> None:
     """When, along the present direction, this customer first prefers another option; and which."""
-    rate, here = scratch.toll_rate[j], node.option[j]
-    step = -1 if rate > 0 else 1
-    end = node.first[j] if rate > 0 else node.last[j]
-    soonest, target = np.inf, here
-    option = here
+    rate, here = customer.toll_rate, options[customer.option]
+    step, end = (-1, customer.first) if rate > 0 else (1, customer.last)
+    customer.switch_at, option = np.inf, customer.option
     while rate != 0.0 and option != end:
         option += step
-        change_mw = menu.demand_mw[option] - menu.demand_mw[here]
-        if change_mw != 0.0:
-            dearer = menu.price[option] - menu.price[here] + scratch.toll[j] * change_mw
-            when = dearer / (-rate * change_mw)
-            if when < soonest:
-                soonest, target = when, option
-    scratch.switch_at[j], scratch.switch_to[j] = soonest, target
+        change_mw = options[option].mw - here.mw
+        when = (options[option].price - here.price + customer.toll * change_mw) / (-rate * change_mw)
+        if change_mw != 0.0 and when < customer.switch_at:
+            customer.switch_at, customer.switch_to = when, option
 
 
 @kernel
-def _climb(menu: Menu, rows: Rows, node: Node, scratch: Scratch, slope: float) -> bool:
+def _climb(node: Node, slope: float) -> bool:
     """Move the multipliers along `dual_rate` for as long as the bound rises. False if it rises for ever.
 
     On entry there is one more active row than basic customers; the move ends by mending that.
     """
-    size, customers = node.size[0], len(node.option)
-    fastest = 0.0
+    size, basis, customers = node.head[0].size, node.basis, node.customers
+    fastest, distance, idle, last = 0.0, np.inf, -1, basis[size - 1]
     for a in range(size):
-        fastest = max(fastest, abs(scratch.dual_rate[a]))
-    distance, idle = np.inf, -1
+        fastest = max(fastest, abs(basis[a].dual_rate))
     for a in range(size):
-        rate = scratch.dual_rate[a]
-        if rate < -_NOISE * fastest and node.dual[a] < -rate * distance:
-            distance, idle = node.dual[a] / -rate, a
-    for j in range(customers):
-        scratch.switch_at[j] = np.inf
-        if node.first[j] < node.last[j]:
-            rate, magnitude = 0.0, 0.0
-            for a in range(size):
-                term = scratch.dual_rate[a] * rows.weights[node.active[a], j]
-                rate, magnitude = rate + term, magnitude + abs(term)
-            scratch.toll_rate[j] = rate if abs(rate) > _NOISE * magnitude else 0.0
-            _next_switch(menu, node, scratch, j)
+        slot = basis[a]
+        if slot.dual_rate < -_NOISE * fastest and slot.dual < -slot.dual_rate * distance:
+            distance, idle = slot.dual / -slot.dual_rate, a
+    for j in range(len(customers)):
+        rate, magnitude = 0.0, 0.0
+        for a in range(size):
+            term = basis[a].dual_rate * node.weights[basis[a].row, j]
+            rate, magnitude = rate + term, magnitude + abs(term)
+        customers[j].toll_rate = rate if abs(rate) > _NOISE * magnitude else 0.0
+        _next_switch(node.options, customers[j])
     for q in range(size - 1):
-        scratch.switch_at[node.basic[q]] = np.inf
+        customers[basis[q].customer].switch_at = np.inf
 
-    while True:
+    while slope > EPSILON / 2:
         soonest, j = distance, -1
-        for customer in range(customers):
-            if scratch.switch_at[customer] < soonest:
-                soonest, j = scratch.switch_at[customer], customer
+        for other in range(len(customers)):
+            if customers[other].switch_at < soonest:
+                soonest, j = customers[other].switch_at, other
         if j < 0:
             break
-        here, there = node.option[j], scratch.switch_to[j]
-        slope -= abs(scratch.toll_rate[j] * (menu.demand_mw[there] - menu.demand_mw[here]))
-        seat(menu, rows, node, j, there if slope > EPSILON / 2 else min(here, there))
+        customer = customers[j]
+        here, there = customer.option, customer.switch_to
+        slope -= abs(customer.toll_rate * (node.options[there].mw - node.options[here].mw))
         if slope <= EPSILON / 2:
-            node.basic[size - 1], node.mate[size - 1] = j, max(here, there)
+            last.customer, last.mate, there = j, max(here, there), min(here, there)
             distance, idle = soonest, -1
-            break
-        _next_switch(menu, node, scratch, j)
+        seat(node, j, there)
+        _next_switch(node.options, customer)
 
-    if distance == np.inf:
-        return False
     for a in range(size):
-        node.dual[a] = max(0.0, node.dual[a] + max(distance, 0.0) * scratch.dual_rate[a])
+        slot = basis[a]
+        slot.dual = max(0.0, slot.dual + max(distance, 0.0) * slot.dual_rate)
     if idle >= 0:
-        node.active[idle], node.dual[idle] = node.active[size - 1], node.dual[size - 1]
-        node.size[0] = size - 1
-    return True
+        basis[idle].row, basis[idle].dual, node.head[0].size = last.row, last.dual, size - 1
+    return distance < np.inf
 
 
 @kernel
-def relax(menu: Menu, rows: Rows, node: Node, scratch: Scratch) -> int:
-    """Solve a node's relaxation from its basis. Leaves `toll`, and `move_mw` when SOLVED, up to date."""
-    pivots_left = 200 + 20 * len(node.active)
+def relax(node: Node) -> int:
+    """Solve a node's relaxation from its basis. Leaves `toll`, and the basis when SOLVED, up to date."""
+    pivots_left = 200 + 20 * len(node.basis)
     while True:
-        _set_tolls(rows, node, scratch.toll)
+        for j in range(len(node.customers)):
+            toll = 0.0
+            for a in range(node.head[0].size):
+                toll += node.basis[a].dual * node.weights[node.basis[a].row, j]
+            node.customers[j].toll = toll
         pivots_left -= 1
-        if pivots_left < 0 or not _invert_basis(rows, node, scratch.inverse):
+        if pivots_left < 0 or not _invert_basis(node):
             return STALLED
-        slope = _release_stray(menu, rows, node, scratch)
-        if slope == 0.0:
-            slope = _activate_breached(rows, node, scratch)
+        slope = _release_stray(node) or _activate_breached(node)
         if slope == 0.0:
             return SOLVED
-        if not _climb(menu, rows, node, scratch, slope):
+        if not _climb(node, slope):
             return INFEASIBLE
 
 
 @kernel
-def dual_bound(menu: Menu, rows: Rows, node: Node, toll: Floats) -> float:
+def dual_bound(node: Node) -> float:
     """The Lagrangian bound. It holds for any multipliers, so rounding in the pivots cannot spoil it."""
     bound = 0.0
-    for a in range(node.size[0]):
-        bound -= node.dual[a] * rows.room[node.active[a]]
-    for j in range(len(toll)):
+    for a in range(node.head[0].size):
+        bound -= node.basis[a].dual * node.rows[node.basis[a].row].room
+    for customer in node.customers:
         least = np.inf
-        for option in range(node.first[j], node.last[j] + 1):
-            least = min(least, menu.price[option] + toll[j] * menu.demand_mw[option])
+        for option in range(customer.first, customer.last + 1):
+            least = min(least, node.options[option].price + customer.toll * node.options[option].mw)
         bound += least
     return bound
