@@ -1,5 +1,6 @@
 # The paper. A study file needs only the keys that it changes: see README.md in this folder.
 
+edition: 2
 loads: synthetic # or smartstar (a download), or the path of your meter data
 feeder: case33bw
 seed: 0
@@ -9,10 +10,11 @@ defaults: # for every scenario
   plant: paper
   v_min: 0.9
   v_max: 1.1
+  breakpoints: sorted # so that steps become a line as D grows, as the paper says
 
 algorithms: # the published hyperparameters
   iii: {step: 0.1}
-  daio: {dual_step: 1.0, dual_growth: 0.1}
+  daio: {dual_step: 1.0, dual_growth: 0.1, start_multiplier: 1.0} # Algorithm 2 starts above zero
   foio: {primal_step: 0.0005, dual_step: 1.0, dual_growth: 0.1}
   zoio: {primal_step: 0.0001, dual_step: 1.0, dual_growth: 0.1, decay: 0.05, sigma: 0.005}
   brio: {} # ours, not the paper's

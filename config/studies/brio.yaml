@@ -1,5 +1,6 @@
 # BRIO (ours, not the paper's): every family, a fair comparison, and where it fails.
 # Give it real data with --loads.
+edition: 2
 seeds: 100
 block_size: 100
 theorems: false

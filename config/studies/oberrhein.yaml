@@ -1,4 +1,5 @@
 # pandapower's mv_oberrhein: a 20 kV network with two substations and 147 customers.
+edition: 2
 feeder: mv_oberrhein
 theorems: false
 defaults:

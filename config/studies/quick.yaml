@@ -1,4 +1,5 @@
 # A first look. Three seeds are too few for any verdict.
+edition: 2
 seeds: 3
 theorems: false
 defaults:

@@ -1,4 +1,5 @@
 # Midday solar lifts voltages over the upper limit, and incentives buy curtailment. The solar is synthetic.
+edition: 2
 theorems: false
 defaults:
   plant: ac

@@ -1,4 +1,5 @@
-# The sweep that the paper lacks: FOIO's and ZOIO's step sizes, sigma and decay. 10,600 runs.
+# The sweep that the paper lacks: DAIO's, FOIO's and ZOIO's step sizes, sigma and decay. 11,850 runs.
+edition: 2
 seed: 1 # other instances than those on which the best settings are then judged
 seeds: 50
 block_size: 50 # a job then works for a minute or so. With over six cores, lower it
@@ -6,6 +7,12 @@ defaults:
   iterations: 100000
 scenarios: []
 sweeps:
+  daio-quadratic:
+    scenario: quadratic
+    algorithm: daio
+    grid:
+      dual_step: [1, 10, 100, 1000, 10000]
+      dual_growth: [0, 0.1, 1, 10, 100]
   foio-quadratic:
     scenario: quadratic
     algorithm: foio

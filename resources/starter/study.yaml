@@ -1,6 +1,7 @@
 # A gridnudge study. Run it with:  gridnudge run --config study.yaml
 # Paths are relative to this file. A key that you leave out keeps the paper's value.
 
+edition: 2 # the version of the paper's scenarios that this study starts from
 out: results
 seeds: 10 # instances of each scenario; verdicts on the paper's claims need at least 10
 theorems: false

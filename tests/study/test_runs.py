@@ -6,6 +6,7 @@ import pytest
 from gridnudge.grid.limits import make_limits
 from gridnudge.study import run as running
 from gridnudge.study.conformance import conformance
+from gridnudge.study.course import Steadiness, Tracking
 from gridnudge.study.loop import COST, LOWEST_PU
 from gridnudge.study.metrics import METRICS, Tally
 from gridnudge.study.trace import Trace
@@ -31,7 +32,7 @@ def constant(tmp_path, offer):
 
 
 def test_hand_worked_metrics():
-    tally = Tally(make_limits(3, 0.9, 1.1), scored_from=4, stride=1)
+    tally = Tally(make_limits(3, 0.9, 1.1), scored_from=4, stride=1, course=Steadiness(4))
     whole = record([0, 3, 1.05, 1.005, 0.99, 1.01], [0.88, 0.91, 0.9, 0.9, 0.8995, 0.9])
     for part in (whole[:, :5], whole[:, 5:]):
         tally.add(part, part, 1.0, 1.0)
@@ -49,13 +50,16 @@ def test_hand_worked_metrics():
         "near_iteration": 3,
         "settling_iteration": 4,
         "offers_to_target": math.inf,
+        "best_safe_cost": 1.005,
+        "steady_iteration": 3,
     }
     assert tuple(tally.result()) == METRICS
     assert {name: tally.result()[name] for name in expected} == pytest.approx(expected)
 
 
 def test_probes_and_the_substation_count():
-    tally = Tally(make_limits(3, 0.9, 1.1, import_max_mw=2.0, pu_per_mw=0.01), scored_from=0, stride=3)
+    limits = make_limits(3, 0.9, 1.1, import_max_mw=2.0, pu_per_mw=0.01)
+    tally = Tally(limits, scored_from=0, stride=3, course=Tracking(np.ones(2), np.ones(2), 2))
     offers = record([1, 4, 1, 1, 4, 1], [0.9, 0.95, 0.85, 0.9, 0.9, 0.9], [2, 2, 2, 2.5, 2, 2])
     tally.add(offers, offers[:, ::3], 1.0, 1.0)
     found = tally.result()

@@ -32,6 +32,8 @@ rule judge_claims:
         needs(plan.claims),
     output:
         multiext("tables/claims", ".parquet", ".csv"),
+        multiext("tables/statements", ".parquet", ".csv"),
+        multiext("tables/readings", ".parquet", ".csv"),
     log:
         "logs/claims.log",
     params:

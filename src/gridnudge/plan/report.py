@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from gridnudge.plan.spec import Job, job
 from gridnudge.plan.study import Plan, feeder_path
 from gridnudge.report import captions, catalogue
-from gridnudge.report.words import PLANTS, in_order, is_brio, listed, natural, without_folders
+from gridnudge.report.statements import FEWEST_SEEDS
+from gridnudge.report.words import BUILT_IN, PLANTS, in_order, is_brio, listed, natural, without_folders
 from gridnudge.study.config import Setup
 from gridnudge.support.errors import GridnudgeError, suggest
 from gridnudge.support.sources import PACKAGE
@@ -60,6 +61,8 @@ class ReportPlan:
         self._setups = sorted(
             plan.study.setups.values(), key=lambda one: catalogue.scenario_place(one.experiment, one.name)
         )
+        names = {name for setup in self._setups for name in setup.contenders}
+        self._own = {"own_algorithms": in_order(names - {*BUILT_IN, *catalogue.SHIPPED_VARIANTS})}
 
     @cached_property
     def drawings(self) -> dict[str, Drawing]:
@@ -69,7 +72,11 @@ class ReportPlan:
         others = {
             f"scenario-{one.name}": self._scenario(one) for one in self._setups if one.name not in shown
         }
-        return paper | others | dict([*self._comparisons(), *self._feeders(), *self._sweeps()])
+        return (
+            paper
+            | others
+            | dict([*self._statements(), *self._comparisons(), *self._feeders(), *self._sweeps()])
+        )
 
     def _paper_figures(self) -> Iterator[tuple[str, Drawing]]:
         setups = self._study.setups
@@ -122,14 +129,26 @@ class ReportPlan:
             for kind, folders in (("traces", pairs), ("runs", pairs), ("baselines", list(setups)))
         }
         seeds = min(self._study.config.seeds, BAND_SEEDS)
-        settings = {"panels": panels, "seeds": seeds, **_where(setups.values())}
+        settings = {"panels": panels, "seeds": seeds, **self._own, **_where(setups.values())}
         caption = captions.traces([one.scenario for one in setups.values()], panels)
         return Drawing("traces", section, heading, caption, settings, inputs)
+
+    def _statements(self) -> Iterator[tuple[str, Drawing]]:
+        study = self._study
+        papers = [one for one in self._setups if one.name in catalogue.SCENARIOS]
+        if papers and study.config.seeds >= FEWEST_SEEDS:
+            settings = {"seeds": study.config.seeds, **_where(papers)}
+            settings["reading_seeds"] = study.reading_seeds if study.readings else 0
+            heading, inputs = "Statements against readings", {"readings": "tables/readings.parquet"}
+            yield (
+                "statements",
+                Drawing("statements", "statements", heading, captions.STATEMENTS, settings, inputs),
+            )
 
     def _comparisons(self) -> Iterator[tuple[str, Drawing]]:
         inputs = {"summary": "tables/summary.parquet"}
         if self._setups:
-            settings = _where(self._setups)
+            settings = {**self._own, **_where(self._setups)}
             yield (
                 "cost-violation",
                 Drawing(
@@ -146,7 +165,7 @@ class ReportPlan:
                 ]
                 for one in raced
             ]
-            settings = {"rows": rows, **_where(raced)}
+            settings = {"rows": rows, **self._own, **_where(raced)}
             yield "brio", Drawing("race", "brio", "BRIO beside the others", captions.RACE, settings, inputs)
 
     def _feeders(self) -> Iterator[tuple[str, Drawing]]:
@@ -217,13 +236,14 @@ class ReportPlan:
             one_point = {**spelt_out(part.setup), "algorithms": {contender.name: contender.options}}
             sweeps[name] = {**entry, "example": {"point": point, "settings": one_point}}
         scenarios = {one.name: spelt_out(one) for one in self._setups}
-        top = study.config.model_dump(include={"seed", "seeds", "theorems"})
+        top = study.config.model_dump(include={"edition", "seed", "seeds", "theorems", "readings"})
         return without_folders({**top, "loads": loads, "scenarios": scenarios, "sweeps": sweeps})  # type: ignore[no-any-return]
 
     def page(self) -> Job:
         study = self._study
         swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
-        tables = ["runs", "summary", "claims", *(["sweeps", "sweep_runs"] if study.sweeps else [])]
+        tables = ["runs", "summary", "claims", "statements", "readings"]
+        tables += ["sweeps", "sweep_runs"] * bool(study.sweeps)
         figures = [
             {"name": name, "section": one.section, "heading": one.heading, "caption": one.caption}
             for name, one in self.drawings.items()
@@ -233,6 +253,7 @@ class ReportPlan:
             "scenarios": [one.name for one in self._setups],
             "band_seeds": min(study.config.seeds, BAND_SEEDS),
             "config": self._resolved(),
+            **self._own,
         }
         inputs = {
             **{name: f"tables/{name}.parquet" for name in tables},

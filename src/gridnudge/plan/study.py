@@ -25,6 +25,7 @@ from gridnudge.support.errors import GridnudgeError, suggest
 RECORDS = ".snakemake/records-since"
 DOWNLOAD = "inputs/download.json"
 LOADS = "inputs/loads.parquet"
+READING = "reading+"  # A reading runs as a sweep, under a name that no sweep can have.
 
 Method = TypeVar("Method", bound=Callable[..., Job])
 
@@ -57,7 +58,8 @@ class Plan:
         self.study = study
         self.out = Path(out or study.config.out).resolve()
         swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
-        self._populations = {setup.name: setup for setup in (*swept, *study.setups.values())}
+        reread = [setup for setups in study.readings.values() for setup in setups.values()]
+        self._populations = {setup.name: setup for setup in (*swept, *reread, *study.setups.values())}
         self._feeders = {feeder_key(setup.feeder): setup.feeder for setup in self._populations.values()}
         source = study.loads.source
         self._load_files = [] if source in NAMED_LOADS else source_files(Path(source))
@@ -70,22 +72,22 @@ class Plan:
         """The study's size, and any pairs that it leaves out."""
         study = self.study
         pairs = sum(len(setup.contenders) for setup in study.setups.values())
-        per_block = (
-            2 * len(self._populations)
-            + pairs
-            + sum(map(len, study.sweeps.values()))
-            + bool(study.theorem_setup)
-        )
+        reread = [setup.name for setups in study.readings.values() for setup in setups.values()]
+        swept = [part.setup.name for parts in study.sweeps.values() for part in parts.values()]
+        usual = {*study.setups, *swept}
+        jobs = (2 * len(usual) + pairs + len(swept) + bool(study.theorem_setup)) * len(study.blocks)
+        jobs += (2 * len({*reread} - usual) + len(reread)) * len(study.reading_blocks)
         size = (
             f"Study: {counted(study.runs, 'run')} ({counted(study.config.seeds, 'seed')}) in "
-            f"{per_block * len(study.blocks):,} simulation jobs, "
+            f"{jobs:,} simulation jobs, "
             "besides those for inputs, tables and figures."
         )
         return "\n".join([size, *study.notes])
 
     def results(self) -> list[str]:
         """What a complete run leaves behind."""
-        tables = ["runs", "summary", "pairs", "claims", *(["sweeps"] if self.study.sweeps else [])]
+        tables = ["runs", "summary", "pairs", "claims", "statements", "readings"]
+        tables += ["sweeps"] * bool(self.study.sweeps)
         return [f"tables/{name}.{ending}" for name in tables for ending in ("parquet", "csv")]
 
     def feeders(self) -> dict[str, str]:
@@ -190,11 +192,22 @@ class Plan:
 
     @remembered
     def sweep(self, sweep: str, part: str, first: str) -> Job:
+        if sweep.startswith(READING):
+            return self._reading(sweep.removeprefix(READING), part, first)
         one = self.study.sweeps[sweep][part]
         points = [[point, contender.model_dump()] for point, contender in one.points]
         return self._simulation(
             "runs", one.setup, first, [one.points[0][1]], points=points, traces=one.traces
         )
+
+    def _reading(self, name: str, scenario: str, first: str) -> Job:
+        setup = self.study.readings[name][scenario]
+        labels = {"reading": name, "experiment": scenario, "plant": setup.scenario.plant}
+        points = [
+            [{**labels, "algorithm": algorithm, "as_published": False}, contender.model_dump()]
+            for algorithm, contender in sorted(setup.contenders.items())
+        ]
+        return self._simulation("runs", setup, first, setup.contenders.values(), points=points, traces=False)
 
     @remembered
     def theorems(self, first: str) -> Job:
@@ -212,7 +225,7 @@ class Plan:
 
     @cached_property
     def _paper(self) -> dict[str, Setup]:
-        return load_study({}).setups
+        return load_study({"edition": self.study.config.edition}).setups
 
     def _as_published(self, setup: Setup, algorithm: str) -> bool:
         """Whether a pair has the settings of the paper's config, the plant aside."""
@@ -258,4 +271,11 @@ class Plan:
 
     def claims(self) -> Job:
         theorems = self.blocks("theorems") if self.study.theorem_setup else []
-        return job("claims", {}, {"runs": "tables/runs.parquet", "theorems": theorems})
+        readings = [
+            f"sweeps/{READING}{name}/{scenario}/seeds-{first}.parquet"
+            for name, setups in self.study.readings.items()
+            for scenario in sorted(setups)
+            for first in self.study.reading_blocks
+        ]
+        inputs = {"runs": "tables/runs.parquet", "theorems": theorems, "readings": readings}
+        return job("claims", {"reading_seeds": self.study.reading_seeds if readings else 0}, inputs)

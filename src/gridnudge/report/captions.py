@@ -12,6 +12,10 @@ STEP = (
     "off. The straight line has the same end points: it is what the paper's LP and FOIO's linear gradient "
     "assume. Of all customers, this one has the most even steps."
 )
+STATEMENTS = (
+    "A row is a sentence of the paper's results, in our short words. A column is a way to read what the paper "
+    "leaves open: our main one, then one change at a time."
+)
 TRADEOFF = (
     "Each mark is one algorithm in one scenario: the median over seeds, with its 95% interval. A safe offer "
     "cannot cost less than a proven optimum, so read any cost below 1 with its violation."
@@ -19,7 +23,8 @@ TRADEOFF = (
 RACE = (
     "Medians over seeds on stationary scenarios, with 95% intervals. The target is a recommendation that "
     "stays safe and within 1% of the optimum. Every probe counts as an offer and as a measurement. Cost and "
-    "violation are those of the last tenth of a run, probes included."
+    "violation are those of the last tenth of a run, probes included. The best safe offer is the cheapest "
+    "safe one of the whole run."
 )
 
 

@@ -44,7 +44,7 @@ PAPER_FIGURES = (
 
 # The variants that we ship to test the paper's statements. Any other name is a user's.
 SHIPPED_VARIANTS = (*_GUESSES, "daio-printed", "zoio-wide", "zoio-narrow", "zoio-safe")
-_SCENARIOS = list(dict.fromkeys(name for figure in PAPER_FIGURES for name in figure.scenarios))
+SCENARIOS = list(dict.fromkeys(name for figure in PAPER_FIGURES for name in figure.scenarios))
 
 
 def is_users(algorithm: str) -> bool:
@@ -54,7 +54,7 @@ def is_users(algorithm: str) -> bool:
 
 def scenario_place(experiment: str, name: str) -> tuple[int, list[object]]:
     """A sort key: the paper's scenarios in its order, then users' own by name."""
-    return [*_SCENARIOS, experiment].index(experiment), natural(name)
+    return [*SCENARIOS, experiment].index(experiment), natural(name)
 
 
 def _family(component: Component) -> str:

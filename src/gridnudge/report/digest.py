@@ -1,49 +1,103 @@
-"""The few lines that end a run."""
+"""A study in a few sentences: the top of its page, and the lines that end its run."""
 
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gridnudge.report.rows import FAILURES, read_rows
-from gridnudge.report.words import PLANTS, counted, data_label, in_order, label_of, listed, outcome, tally
+from gridnudge.report.statements import FEWEST_SEEDS, FINDINGS, Row
+from gridnudge.report.words import (
+    BRIO_NEEDS,
+    BUILT_IN,
+    counted,
+    data_label,
+    in_order,
+    is_brio,
+    label_of,
+    listed,
+    outcome,
+)
 from gridnudge.support.storage import read_about
 
-MOST_ALGORITHMS = 6
+MOST_SENTENCES = 5
 
 
-def _one_scenario(summary: list[dict[str, Any]]) -> list[str]:
-    """The first scenario that is there of: the paper's realistic one, its first, and any."""
-    names = sorted({row["scenario"] for row in summary})
-    scenario = next(name for name in ("steps-6", "quadratic", *names) if name in names)
-    rows = {row["algorithm"]: row for row in summary if row["scenario"] == scenario}
-    # Variants of an algorithm that ran too are left to the report.
-    shown = [name for name in in_order(rows) if name.rpartition("-")[0] not in rows][:MOST_ALGORITHMS]
-    among = f" (one of {len(names)} scenarios)" * (len(names) > 1)
-    return [
-        f"The median run on {scenario}{among}:",
-        *(f"  {label_of(name)} {outcome(rows[name])}." for name in shown),
-    ]
+@dataclass(frozen=True)
+class Digest:
+    loads: dict[str, Any]
+    """Their provenance."""
+    summary: list[dict[str, Any]]
+    sweeps: list[dict[str, Any]]
+    statements: list[dict[str, Any]]
+    """Those that the study has the runs for."""
+
+    @classmethod
+    def read(cls, tables: Path, swept: bool) -> "Digest":
+        """From a study's folder of tables."""
+        summary, statements = (read_rows(tables / f"{name}.parquet") for name in ("summary", "statements"))
+        return cls(
+            read_about(tables / "summary.parquet")["loads"],
+            summary,
+            read_rows(tables / "sweeps.parquet") if swept else [],
+            [row for row in statements if row["claim"]],
+        )
+
+    @property
+    def data(self) -> str:
+        """Which data the study ran on."""
+        return data_label(self.loads, any(row["synthetic_solar"] for row in self.summary + self.sweeps))
+
+    @property
+    def is_reproduction(self) -> bool:
+        """Whether the study is about the paper, rather than a user's own data, feeder or algorithm."""
+        papers_loads = self.loads["synthetic"] or self.loads["label"].startswith("Smart*")
+        published = all(row["as_published"] and row["seeds"] >= FEWEST_SEEDS for row in self.summary)
+        return bool(papers_loads and published and self.statements)
+
+    def sentences(self, most: int = MOST_SENTENCES) -> list[str]:
+        """The data first. Failed runs are never left out."""
+        rows = self.summary + self.sweeps
+        feeders = listed(sorted({row["feeder"] for row in rows}))
+        opening = [f"Data: {self.data}; {counted(rows[0]['seeds'], 'seed')} on {feeders}."]
+        if self.is_reproduction:
+            counts = Counter(row["finding"] for row in self.statements)
+            tally = "; ".join(f"{counts[finding]} {finding}" for finding in FINDINGS if counts[finding])
+            opening.append(f"Of {counted(len(self.statements), 'sentence')} of the paper's results: {tally}.")
+        ended = {status: sum(row[status] for row in rows) for status in (*FAILURES, "infeasible")}
+        failed = listed(f"{counted(runs, 'run')} {status}" for status, runs in ended.items() if runs)
+        closing = [f"{failed.replace('infeasible', 'had no safe offer to find')}."] * bool(failed)
+        results = self._outcomes() or [
+            f"Swept {counted(len(rows), 'point')}, each with its cost and violation."
+        ]
+        return [*opening, *results[: most - len(opening) - len(closing)], *closing]
+
+    def _outcomes(self) -> list[str]:
+        """One scenario's algorithms. What a user changed comes first; then the paper's realistic case."""
+
+        def interest(row: Row) -> tuple[Any, ...]:
+            return (
+                row["as_published"],
+                row["scenario"] != "steps-6",
+                row["scenario"] != "quadratic",
+                row["scenario"],
+            )
+
+        if not self.summary:
+            return []
+        scenario = min(self.summary, key=interest)["scenario"]
+        rows = {row["algorithm"]: row for row in self.summary if row["scenario"] == scenario}
+        names = [name for name in in_order(rows) if name in BUILT_IN or not rows[name]["as_published"]]
+        names.sort(key=lambda name: (name in BUILT_IN, name == "iii"))
+        return [
+            f"On {scenario}, the median run of {label_of(name)} {outcome(rows[name])}"
+            + f"; it {BRIO_NEEDS}" * is_brio(name)
+            + "."
+            for name in names
+        ]
 
 
 def closing_words(out: Path) -> str:
     """A summary of the results in a folder. Its last line gives the report's path."""
-    summary, claims = (read_rows(out / "tables" / f"{name}.parquet") for name in ("summary", "claims"))
-    rows = summary or read_rows(out / "tables" / "sweeps.parquet")
-    loads = read_about(out / "tables" / "summary.parquet")["loads"]
-    data = data_label(loads, any(row["synthetic_solar"] for row in rows))
-    feeders = listed(sorted({row["feeder"] for row in rows}))
-    lines = [f"Data: {data}. {counted(rows[0]['seeds'], 'seed')} on {feeders}."]
-    if summary:
-        lines += _one_scenario(summary)
-    else:
-        lines.append(f"Swept {counted(len(rows), 'point')}: the report maps their cost and violation.")
-    for status in FAILURES:
-        if failed := sum(row[status] for row in rows):
-            lines.append(f"{counted(failed, 'run')} {status}.")
-    for plant, words in PLANTS.items():
-        if own := [row for row in claims if (row["kind"], row["plant"]) == ("experiment", plant)]:
-            changed = sum(not row["as_published"] for row in own)
-            caveat = f" ({changed} not on the paper's settings)" * bool(changed)
-            lines.append(
-                f"The paper's statements under {words}: {tally(row['verdict'] for row in own)}{caveat}."
-            )
-    return "\n".join([*lines, f"Report: {out / 'report.html'}"])
+    digest = Digest.read(out / "tables", (out / "tables" / "sweeps.parquet").exists())
+    return "\n".join([*digest.sentences(8), f"Report: {out / 'report.html'}"])

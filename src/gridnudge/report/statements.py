@@ -1,309 +1,130 @@
-"""The paper's empirical statements, each as one number a seed and a limit that the number must respect."""
+"""The sentences of the paper's results, in its own words, and the rule that gives each one finding."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
-
-# The paper calls a run "near-optimal" that costs this much too much. Its vaguer words get that allowance.
-NEAR_OPTIMAL = 22.1
-FEW_HUNDRED, FEW_THOUSAND = 500, 5000
-
-Pair = tuple[str, str]  # an experiment and an algorithm
-# A statement's numbers come from `metric(name)`, which has a row for each seed and a column for each pair.
-Metric = Callable[[str], pd.DataFrame]
-
-
-@dataclass(frozen=True)
-class Statement:
-    name: str
-    figure: str
-    words: str
-    measure: str
-    pairs: list[Pair]
-    """The runs that it needs. The violation reported is the worst of the first `subjects` of them."""
-    value: Callable[[Metric], pd.Series]
-    limit: float
-    at_least: bool = False
-    stated: bool = False
-    """Whether the limit is the paper's own number, rather than our reading of its words."""
-    subjects: int | None = None
+Row = Mapping[str, Any]
+REPRODUCED, DEPENDS, NOT_REPRODUCED, INCONCLUSIVE = FINDINGS = (
+    "reproduced",
+    "depends on our choices",
+    "not reproduced in our setting",
+    "inconclusive",
+)
+SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "open"
+FEWEST_SEEDS = 10
+RULE = (
+    "Each claim is one number a seed, against the paper's own baseline. A number from the paper's single "
+    "instance holds if it lies within the central 90% of our seeds. Words are read as a limit, and hold if "
+    "the whole 95% interval of our median is on their side of it. A sentence is reproduced, or not "
+    "reproduced in our setting, by its claims under our main reading. It depends on our choices if one "
+    f"reading supports it and another contradicts it. A finding needs {FEWEST_SEEDS} seeds."
+)
 
 
-def _worst(metric: str, scale: float = 1, less: float = 0) -> Callable[[Metric], pd.Series]:
-    return lambda of: scale * (of(metric).max(axis=1) - less)
+class Statement(NamedTuple):
+    id: str
+    topic: str
+    """Our short name for it."""
+    section: str
+    figure: int
+    claims: str
+    """The names of the claims that must all hold."""
+    quote: str
+    """The paper's own words. An ellipsis marks what is left out."""
 
 
-def _iterations(
-    name: str, algorithm: str, words: str, metric: str, limit: int, stated: bool = False
-) -> Statement:
-    band = "2% and 0.001" if metric == "settling_iteration" else "10% and 0.005"
-    measure = f"iterations to stay within {band} p.u."
-    return Statement(
-        name, "2", words, measure, [("quadratic", algorithm)], _worst(metric), limit, stated=stated
-    )
-
-
-def _over_lp(name: str, figure: str, words: str, pair: Pair, limit: float) -> Statement:
-    return Statement(
-        name, figure, words, "% over the LP", [pair], _worst("lp_ratio", 100, 1), limit, stated=True
-    )
-
-
-def _near(name: str, figure: str, words: str, pairs: list[Pair]) -> Statement:
-    def distance(of: Metric) -> pd.Series:
-        # Far below the optimum is not near it either.
-        return 100 * (of("cost_ratio") - 1).abs().max(axis=1)
-
-    measure = "% off the exact optimum" + (f", worst of {len(pairs)}" if len(pairs) > 1 else "")
-    return Statement(name, figure, words, measure, pairs, distance, NEAR_OPTIMAL)
-
-
-def _costly(name: str, figure: str, words: str, pair: Pair) -> Statement:
-    over = _worst("cost_ratio", 100, 1)
-    return Statement(name, figure, words, "% over the exact optimum", [pair], over, NEAR_OPTIMAL, True)
-
-
-def _tracks(name: str, figure: str, when: str, pair: Pair) -> Statement:
-    words = f"{pair[1].upper()} tracks the optimum when {when}"
-    return Statement(
-        name, figure, words, "tracking error, %", [pair], _worst("tracking_error", 100), NEAR_OPTIMAL
-    )
-
-
-def _more(name: str, figure: str, words: str, metric: str, larger: Pair, smaller: Pair) -> Statement:
-    def ratio(of: Metric) -> pd.Series:
-        values = of(metric)
-        # A tie, two runs that never arrive included, does not support "more".
-        return (values[larger] / values[smaller]).mask(values[larger] == values[smaller], 0.0)
-
-    nouns = {"near_iteration": "iterations", "tracking_error": "tracking errors", "peak_cost": "peak costs"}
-    return Statement(
-        name, figure, words, f"ratio of {nouns[metric]}", [larger, smaller], ratio, 1, True, subjects=1
-    )
-
-
-def _place(of: Metric) -> pd.Series:
-    first_safe = of("first_safe_iteration")
-    return first_safe.rank(axis=1, method="max").iloc[:, 0]
-
-
-def _lp_over_optimum(of: Metric) -> pd.DataFrame:
-    return 100 * (of("lp_estimate") / of("optimum") - 1)
-
-
-_STEPS, _VARYING, _DATA = "steps-6", "quadratic-varying", "quadratic-data"
-_CONVEX = [f"convex-{exponent}" for exponent in (4, 6, 8, 10)]
-_CONCAVE = [f"concave-{exponent}" for exponent in (2, 4, 6, 8, 10)]
-
+# A sentence that only restates or explains another has no row of its own.
+# fmt: off
 STATEMENTS = [
-    _iterations(
-        "daio-speed",
-        "daio",
-        "DAIO converges within a few hundred iterations",
-        "settling_iteration",
-        FEW_HUNDRED,
-    ),
-    _iterations(
-        "foio-speed", "foio", "FOIO converges within 1,500 iterations", "settling_iteration", 1500, True
-    ),
-    _iterations(
-        "zoio-speed",
-        "zoio",
-        "ZOIO stays near the optimum within a few thousand iterations",
-        "near_iteration",
-        FEW_THOUSAND,
-    ),
-    _more(
-        "zoio-slower",
-        "2",
-        "ZOIO converges more slowly than FOIO",
-        "near_iteration",
-        ("quadratic", "zoio"),
-        ("quadratic", "foio"),
-    ),
-    Statement(
-        "iii-speed",
-        "2",
-        "III is second only to DAIO in reaching safe voltages",
-        "III's place among four",
-        [("quadratic", name) for name in ("iii", "daio", "foio", "zoio")],
-        _place,
-        2,
-        stated=True,
-        subjects=1,
-    ),
-    _costly("iii-cost", "2", "III's incentive is far from optimal", ("quadratic", "iii")),
-    _more(
-        "sigma-gap",
-        "2",
-        "Larger probes leave ZOIO further from a smooth optimum",
-        "tracking_error",
-        ("quadratic", "zoio-wide"),
-        ("quadratic", "zoio"),
-    ),
-    _more(
-        "sigma-steps",
-        "3",
-        "On steps, ZOIO needs larger probes to come near the optimum",
-        "tracking_error",
-        (_STEPS, "zoio-narrow"),
-        (_STEPS, "zoio"),
-    ),
-    _more(
-        "steps-slower",
-        "3",
-        "Steps take FOIO more iterations than quadratic responses",
-        "near_iteration",
-        (_STEPS, "foio"),
-        ("quadratic", "foio"),
-    ),
-    _more(
-        "zoio-steps",
-        "3",
-        "Steps are harder for ZOIO than quadratic responses",
-        "tracking_error",
-        (_STEPS, "zoio"),
-        ("quadratic", "zoio"),
-    ),
-    *(
-        _near(f"foio-{name}", "3", f"FOIO is near-optimal on {what}", [(name, "foio")])
-        for name, what in (
-            ("steps-2", "steps with 2 devices"),
-            (_STEPS, "steps with 6 devices"),
-            ("steps-12", "steps with 12 devices"),
-            ("linear", "linear responses"),
-        )
-    ),
-    Statement(
-        "lp-useful",
-        "3",
-        "The LP is a useful stand-in for the optimum of steps",
-        "% off the exact optimum",
-        [(_STEPS, "foio")],
-        lambda of: np.abs(_lp_over_optimum(of)).max(axis=1),
-        NEAR_OPTIMAL,
-        subjects=0,
-    ),
-    _over_lp(
-        "foio-min100", "6", "FOIO told min(t)/100 costs 22.1% more than the LP", (_STEPS, "foio-min100"), 22.1
-    ),
-    *(
-        _near(f"foio-{guess}", "6", f"FOIO told {guess}(t) is near-optimal", [(_STEPS, f"foio-{guess}")])
-        for guess in ("min", "mean", "max")
-    ),
-    *(
-        _tracks(f"{name}-tracks", figure, "devices come and go", (_VARYING, name))
-        for name, figure in (("foio", "4"), ("zoio", "4"), ("daio", "9"))
-    ),
-    _over_lp(
-        "foio-steps-varying",
-        "5",
-        "On changing steps, FOIO costs 2.65% more than the LP",
-        ("steps-varying", "foio"),
-        2.65,
-    ),
-    _over_lp(
-        "zoio-steps-varying",
-        "5",
-        "On changing steps, ZOIO costs 19.1% more than the LP",
-        ("steps-varying", "zoio"),
-        19.1,
-    ),
-    *(
-        _more(
-            f"{name}-steps-harder",
-            "5",
-            f"Changing steps are harder for {name.upper()} than changing quadratics",
-            "tracking_error",
-            ("steps-varying", name),
-            (_VARYING, name),
-        )
-        for name in ("foio", "zoio")
-    ),
-    _more(
-        "zoio-spikes",
-        "5",
-        "On changing steps, ZOIO's cost spikes higher than FOIO's",
-        "peak_cost",
-        ("steps-varying", "zoio"),
-        ("steps-varying", "foio"),
-    ),
-    *(
-        _near(
-            f"{name}-convex",
-            "7",
-            f"{name.upper()} is near-optimal on convex polynomials",
-            [(scenario, name) for scenario in _CONVEX],
-        )
-        for name in ("foio", "zoio")
-    ),
-    _near(
-        "foio-concave",
-        "8",
-        "FOIO is near-optimal on concave polynomials, as on steps",
-        [(scenario, "foio") for scenario in _CONCAVE],
-    ),
-    Statement(
-        "lp-bound",
-        "8",
-        "The LP is a lower bound for concave polynomials",
-        "% over the optimum, worst of 5",
-        [(scenario, "foio") for scenario in _CONCAVE],
-        lambda of: _lp_over_optimum(of).max(axis=1),
-        0,
-        stated=True,
-        subjects=0,
-    ),
-    _costly("iii-varying-cost", "9", "III is costly when devices come and go", (_VARYING, "iii")),
-    Statement(
-        "iii-varying-safe",
-        "9",
-        "III keeps voltages above the limit when devices come and go",
-        "% of iterations unsafe",
-        [(_VARYING, "iii")],
-        _worst("violation_share", 100),
-        5,
-    ),
-    *(
-        _tracks(f"{name}-data", "10", "base load follows the data", (_DATA, name))
-        for name in ("daio", "foio", "zoio")
-    ),
-    _more(
-        "data-harder",
-        "10",
-        "Base load from data is harder for FOIO to track than devices",
-        "tracking_error",
-        (_DATA, "foio"),
-        (_VARYING, "foio"),
-    ),
-    *(
-        _more(
-            f"{name}-data-spikes",
-            "10",
-            f"With base load from data, {name.upper()}'s cost spikes higher than DAIO's",
-            "peak_cost",
-            (_DATA, name),
-            (_DATA, "daio"),
-        )
-        for name in ("foio", "zoio")
-    ),
+    Statement("daio-speed", "DAIO converges in a few hundred iterations", "5.2", 2, "daio-speed",
+              "DAIO converges to the optimal solution within a few hundred iterations"),
+    Statement("foio-speed", "FOIO converges within 1,500", "5.2", 2, "foio-speed",
+              "FOIO is able to converge to the optimal within 1,500 iterations"),
+    Statement("zoio-speed", "ZOIO is near the optimum in a few thousand", "5.2", 2, "zoio-speed zoio-slower",
+              "ZOIO's model-free nature slows its convergence substantially ... still, within a few thousand "
+              "iterations, ZOIO's iterates stabilize within a small region around the optimal solution"),
+    Statement("iii", "III is safe early, but costly", "5.2", 2, "iii-cost iii-speed",
+              "our heuristic iterative increase method (III) is second only to DAIO in terms of the time to "
+              "find a feasible point ... however, the corresponding incentive found by III is quite "
+              "suboptimal"),
+    Statement("steps-slower", "Steps take more iterations", "5.2", 3, "steps-slower",
+              "the number of iterations required to converge on these 'more difficult' g functions "
+              "increases"),
+    Statement("zoio-steps", "Steps are a challenge for ZOIO", "5.2", 3, "zoio-steps",
+              "For ZOIO, the non-smoothness of the step functions at each bus poses a challenge"),
+    Statement("foio-steps", "FOIO is near-optimal on steps", "5.2", 3,
+              "foio-steps-6 foio-steps-2 foio-steps-12 foio-linear",
+              "although FOIO is given a very rough 'gradient' approximation ... it is able to converge to a "
+              "near-optimum relatively quickly"),
+    Statement("foio-guess", "FOIO with a poor guess costs 22.1% more", "5.2", 6, "foio-min100",
+              "FOIO's incentive at convergence is just 22.1% costlier than that of the estimated optimal "
+              "solution"),
+    Statement("tracking", "FOIO and ZOIO track changing quadratics", "5.3", 4, "foio-tracks zoio-tracks",
+              "both FOIO and ZOIO are adept at tracking the time-varying optimal solution"),
+    Statement("transients", "A change can make a safe offer unsafe", "5.3", 4, "foio-transients",
+              "the time-varying setting sometimes causes a previously feasible incentive to no longer be "
+              "feasible"),
+    Statement("steps-harder", "Changing steps are harder to track", "5.3", 5,
+              "foio-steps-harder zoio-steps-harder",
+              "both FOIO and ZOIO visibly run into more difficulty tracking the optimal solution"),
+    Statement("steps-costs", "On them FOIO costs 2.65% more, ZOIO 19.1%", "5.3", 5,
+              "foio-steps-varying zoio-steps-varying",
+              "FOIO and ZOIO's average incentives over time are only 2.65% and 19.1% more costly compared to "
+              "the estimated optimal solution"),
+    Statement("zoio-spikes", "ZOIO's cost has spikes", "5.3", 5, "zoio-spikes",
+              "ZOIO ... is more susceptible to iterates that go in the 'wrong direction' ... these are "
+              "visible as large 'spikes' in the incentive cost"),
+    Statement("convex", "FOIO and ZOIO solve convex polynomials", "A.2", 7, "foio-convex zoio-convex",
+              "both FOIO and ZOIO converge to the (near-)optimal solution"),
+    Statement("convex-order", "The optimum changes with convexity", "A.2", 7, "convex-order",
+              "the optimal incentive changes according to the convexity of the underlying g function"),
+    Statement("concave", "Concave responses behave like steps", "A.2", 8, "foio-concave",
+              "the results of this experiment mirror the behavior observed for g step functions"),
+    Statement("lp-bound", "For them the LP is a lower bound", "A.2", 8, "lp-bound",
+              "the estimated optimal solution ... constitutes a lower bound on the true optimal incentive "
+              "cost"),
+    Statement("iii-varying", "III stays safe but costly under change", "A.3", 9,
+              "iii-varying-cost iii-varying-safe",
+              "III ... keeps the voltage magnitudes well above the 0.9 p.u. lower bound, but incurs "
+              "suboptimal cost"),
+    Statement("daio-tracks", "DAIO tracks changing quadratics", "A.3", 9, "daio-tracks",
+              "DAIO does relatively well tracking the optimal solution in this regime"),
+    Statement("data-harder", "With data the optimum fluctuates more", "A.3", 10, "data-harder",
+              "the optimal solution fluctuates more from step to step"),
+    Statement("data-tracking", "DAIO, FOIO and ZOIO track it, with a lag", "A.3", 10,
+              "daio-data foio-data zoio-data",
+              "DAIO, FOIO, and ZOIO are able to track with the optimal solution generally within a few "
+              "hundred iterations"),
 ]
+# fmt: on
+STATEMENT_OF = {claim: one.id for one in STATEMENTS for claim in one.claims.split()}
 
-# Each theorem says that an error falls at least fourfold, or to nothing, under some change. We ask for half.
-THEOREM_LIMIT = 0.5
-THEOREMS = {
-    "daio-converges": ("DAIO converges with a constant step within its bound", "ten times the iterations"),
-    "foio-converges": ("FOIO converges with normalised diminishing steps", "ten times the iterations"),
-    "foio-wrong-gradient": (
-        "FOIO's error under a wrong gradient shrinks with its step",
-        "a quarter of the step",
-    ),
-    "zoio-converges": ("ZOIO's error shrinks with its step, probes and noise", "a quarter of each"),
-    "foio-tracking": ("FOIO's tracking error shrinks with the optimum's drift", "a quarter of the drift"),
-    "zoio-tracking": (
-        "ZOIO's tracking error shrinks with its step, probes and the drift",
-        "a quarter of each term",
-    ),
-}
+
+def outcome_of(verdict: str) -> str:
+    """What a claim's verdict means for its sentence. Safety is our addition, and makes no difference."""
+    return {"does not hold": CONTRADICTED, "inconclusive": OPEN}.get(verdict, SUPPORTED)
+
+
+def weakest(parts: Iterable[Row]) -> Row:
+    """The claim that decides a sentence under one reading."""
+    return min(parts, key=lambda row: (CONTRADICTED, OPEN, SUPPORTED).index(outcome_of(row["verdict"])))
+
+
+def by_reading(statement: Statement, rows: Iterable[Row]) -> dict[str, list[Row]]:
+    """A sentence's rows of `readings`, under each reading that bears on it. Empty if a claim was not run."""
+    names, found = statement.claims.split(), dict[str, list[Row]]()
+    for row in sorted(
+        (row for row in rows if row["claim"] in names), key=lambda row: names.index(row["claim"])
+    ):
+        found.setdefault(row["reading"], []).append(row)
+    whole = len(found.get("main", [])) == len(names)
+    return {
+        reading: parts for reading, parts in found.items() if whole and any(row["judged"] for row in parts)
+    }
+
+
+def finding(outcomes: Mapping[str, str]) -> str:
+    """From a sentence's outcome under each reading."""
+    if {SUPPORTED, CONTRADICTED} <= set(outcomes.values()):
+        return DEPENDS
+    return {SUPPORTED: REPRODUCED, CONTRADICTED: NOT_REPRODUCED}.get(outcomes.get("main", OPEN), INCONCLUSIVE)

@@ -32,7 +32,14 @@ SUMMARISED = (
     "violation_sum_pu",
     "first_safe_iteration",
     "settling_iteration",
+    "near_iteration",
     "offers_to_target",
+    "best_safe_ratio",
+    "startup_error",
+    "startup_violation_pu",
+    "tracked_error",
+    "tracked_violation_share",
+    "tracked_violation_pu",
     "measurements",
 )
 
@@ -44,12 +51,14 @@ def origin(loads: Mapping[str, Any]) -> dict[str, Any]:
 
 def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any]) -> pa.Table:
     """A job's rows, with what they are of, where their loads came from, and cost against the baselines."""
-    column = {name: block[name].to_numpy() for name in ("cost", "cost_with_probes", "optimum", "lp_estimate")}
+    costs = "cost", "cost_with_probes", "best_safe_cost", "optimum", "lp_estimate"
+    column = {name: block[name].to_numpy() for name in costs}
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = {
             "cost_ratio": column["cost"] / column["optimum"],
             "lp_ratio": column["cost"] / column["lp_estimate"],
             "cost_ratio_with_probes": column["cost_with_probes"] / column["optimum"],
+            "best_safe_ratio": column["best_safe_cost"] / column["optimum"],
         }
     same = {**labels, **origin(loads)}
     columns = {name: pa.repeat(value, len(block)) for name, value in same.items()}
@@ -70,9 +79,7 @@ def labelled(block: pa.Table, labels: Mapping[str, Any], loads: Mapping[str, Any
 
 
 def _ranked(values: ArrayLike, failed: ArrayLike, metric: str) -> Floats:
-    return np.where(
-        failed, 1.0 if metric.startswith("violation_share") else np.inf, np.asarray(values, float)
-    )
+    return np.where(failed, 1.0 if "violation_share" in metric else np.inf, np.asarray(values, float))
 
 
 def ranked(runs: pd.DataFrame, metric: str) -> pd.Series:
@@ -89,6 +96,7 @@ def summarise(runs: pd.DataFrame) -> dict[str, Any]:
     row |= {name: int((status == name).sum()) for name in (*FAILURES, "infeasible")}
     row["never_safe"] = int(np.isinf(values["first_safe_iteration"]).sum())
     row["never_settled"] = int(np.isinf(values["settling_iteration"]).sum())
+    row["never_arrived"] = int(np.isinf(values["offers_to_target"]).sum())
     row["local_optima"] = int(runs["optimum_proven"].eq(False).sum())
     row["certified"] = int(runs["certified"].eq(True).sum())
     for metric in SUMMARISED:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 PAPERS_FOUR = ("iii", "daio", "foio", "zoio")
 BUILT_IN = (*PAPERS_FOUR, "brio")
 PLANTS = {"paper": "the paper's voltage model", "linear": "the true Jacobian", "ac": "AC power flow"}
+BRIO_NEEDS = "needs an exact meter at every customer, and assumes that they are independent"
 TIMES, DASH = "\N{MULTIPLICATION SIGN}", "\N{EN DASH}"
 
 
@@ -81,8 +81,8 @@ def ratio(value: float) -> str:
 
 def percent(share: float) -> str:
     """A share, never rounded to none or to all."""
-    if math.isnan(share):
-        return DASH
+    if not math.isfinite(share):
+        return number(share, "failed")
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
@@ -97,8 +97,9 @@ def outcome(row: Mapping[str, Any]) -> str:
     """The cost of a row of a summary, with its violation beside it."""
     if math.isinf(row["cost"]):
         return "diverged or collapsed in at least half of the seeds"
-    has_optimum = math.isfinite(row["cost_ratio"])
-    cost = f"{ratio(row['cost_ratio'])} the optimum" if has_optimum else f"{number(row['cost'])} in all"
+    middle, low, high = (ratio(row[f"cost_ratio{end}"]) for end in ("", "_low", "_high"))
+    cost = f"{middle} the optimum" + f" (95% interval {low} to {high})" * (low != high)
+    cost = cost if math.isfinite(row["cost_ratio"]) else f"{number(row['cost'])} in all"
     if row["violation_share"] == 0:
         return f"pays {cost} with no violation"
     by = [
@@ -136,17 +137,3 @@ def setting(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
-
-
-def tally(verdicts: Iterable[str]) -> str:
-    """'3 hold, 1 holds but is unsafe and 2 are inconclusive'."""
-    forms = {
-        "holds": ("holds", "hold"),
-        "holds, but unsafe": ("holds but is unsafe", "hold but are unsafe"),
-        "does not hold": ("does not hold", "do not hold"),
-        "inconclusive": ("is inconclusive", "are inconclusive"),
-    }
-    counts = Counter(verdicts)
-    return listed(
-        f"{counts[name]} {words[counts[name] > 1]}" for name, words in forms.items() if counts[name]
-    )

@@ -20,6 +20,7 @@ from gridnudge.support.settings import check
 
 # Keys of a scenario's entry that are not settings of the scenario itself.
 ENTRY_KEYS = ("algorithms", "also_on", "feeder", "like")
+FIRST_EDITION = {"defaults": {"breakpoints": "split"}, "algorithms": {"daio": {"start_multiplier": 0.0}}}
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Resolver:
     """Answers what a config says about any scenario or algorithm."""
 
     def __init__(self, overlay: Mapping[str, Any]) -> None:
-        paper = read_yaml(PAPER_CONFIG)
+        paper = merge(read_yaml(PAPER_CONFIG), FIRST_EDITION if overlay.get("edition") == 1 else {})
         self._paper_defaults, self._paper_scenarios = paper.pop("defaults"), paper["scenarios"]
         algorithms = paper.pop("algorithms")
         self.config = check(Config, {**paper, **overlay})

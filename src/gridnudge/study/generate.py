@@ -12,6 +12,8 @@ from gridnudge.loads.store import StoredLoads
 from gridnudge.response.curves import STEPS, Curve, Response, pack
 from gridnudge.response.devices import come_and_go, stretched
 from gridnudge.response.families.steps import Options as Steps
+from gridnudge.response.families.steps import Sorted
+from gridnudge.response.family import Family
 from gridnudge.study.baseload import BaseLoad
 from gridnudge.study.instance import Grid, Instance
 from gridnudge.study.scenario import Population
@@ -139,11 +141,16 @@ def _excess(grid: Grid, setpoint_mw: Floats, flexible_mw: Floats, rng: np.random
     )
 
 
+def _as_drawn(population: Population, family: Family) -> Family:
+    in_order = isinstance(family, Steps) and population.breakpoints == "sorted"
+    return Sorted(**family.model_dump()) if in_order else family
+
+
 def _curves(population: Population, thresholds: Floats, streams: Streams) -> list[Curve]:
     """Customers are dealt to the families at random, in proportion to their weights."""
     ends = np.cumsum([component.weight for component in population.response])
     places = (streams("mixture").permutation(len(thresholds)) + 0.5) / len(thresholds) * ends[-1]
-    families = [component.build() for component in population.response]
+    families = [_as_drawn(population, component.build()) for component in population.response]
     return [
         families[np.searchsorted(ends, place)].draw(streams("curve", customer), threshold)
         for customer, (place, threshold) in enumerate(zip(places, thresholds.tolist(), strict=True))
@@ -152,12 +159,16 @@ def _curves(population: Population, thresholds: Floats, streams: Streams) -> lis
 
 def _with_devices(population: Population, first: Response, streams: Streams) -> list[Response]:
     """Curves that are not steps keep their shape, and take their end points from a step curve's devices."""
-    histories = []
+    histories, devices = [], _as_drawn(population, Steps())
     for customer in range(len(first.threshold)):
         own = first.curve(customer)
-        steps = own if own.shape == STEPS else Steps().draw(streams("curve", customer), own.threshold)
+        steps = own if own.shape == STEPS else devices.draw(streams("curve", customer), own.threshold)
         minutes = come_and_go(
-            streams("devices", customer), steps, population.minutes, population.events_per_minute
+            streams("devices", customer),
+            steps,
+            population.minutes,
+            population.events_per_minute,
+            population.new_devices == "copies",
         )
         histories.append(
             [(size, now if own is steps else stretched(own, now.threshold)) for size, now in minutes]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
+from gridnudge.study.course import COURSE, Steadiness, Tracking
 from gridnudge.study.loop import COST, HIGHEST_PU, IMPORT_MW, LOWEST_PU
 from gridnudge.support.arrays import Floats
 
@@ -32,6 +33,8 @@ METRICS = (
     "violation_sum_pu",
     "deepest_violation_pu",
     *COUNTS,
+    "best_safe_cost",
+    *COURSE,
 )
 
 
@@ -75,12 +78,12 @@ class _Window:
 class Tally:
     """Iterations from `scored_from` on are scored; the others count towards the whole-run metrics."""
 
-    def __init__(self, limits: Limits, scored_from: int, stride: int) -> None:
-        self._limits, self._scored_from, self._stride = limits, scored_from, stride
+    def __init__(self, limits: Limits, scored_from: int, stride: int, course: Steadiness | Tracking) -> None:
+        self._limits, self._scored_from, self._stride, self._course = limits, scored_from, stride, course
         self._done = 0
         self._whole, self._scored, self._iterates = _Window(), _Window(), _Window()
         self._error = self._optimum = self._worst_mw = self._peak = 0.0
-        self._first_safe_offer = math.inf
+        self._first_safe_offer = self._best_safe = math.inf
         self._last_miss = {"settling_iteration": 0, "near_iteration": 0, "offers_to_target": 0}
 
     def _missed(self, name: str, miss: Any) -> None:
@@ -98,9 +101,11 @@ class Tally:
         if math.isinf(self._first_safe_offer) and not unsafe.all():
             self._first_safe_offer = self._whole.offers + int(unsafe.argmin())
         self._whole.add(cost, depth_pu, unsafe)
+        self._best_safe = float(cost.min(where=~unsafe, initial=self._best_safe))
 
         # Written as "not within", so that an optimum of NaN (no safe offer exists) is always a miss.
         paid, worst = np.ascontiguousarray(cost[::stride]), np.ascontiguousarray(breach[::stride])
+        self._course.add(self._done, paid, depth_pu[::stride], unsafe[::stride])
         error = np.abs(paid - optimum)
         for name, (share, past) in (("settling_iteration", SETTLED), ("near_iteration", NEAR)):
             self._missed(name, ~((error <= share * optimum) & (worst <= past)))
@@ -148,4 +153,7 @@ class Tally:
             "settling_iteration": self._arrival("settling_iteration"),
             "near_iteration": self._arrival("near_iteration"),
             "offers_to_target": self._arrival("offers_to_target") * self._stride,
+            "best_safe_cost": self._best_safe if self._scored_from else math.nan,
+            **dict.fromkeys(COURSE, math.nan),
+            **self._course.result(iterates.paid / iterates.offers),
         }

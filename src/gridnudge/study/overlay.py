@@ -49,4 +49,5 @@ def _layer(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def gather(files: Iterable[str | Path], flags: Mapping[str, Any]) -> dict[str, Any]:
     """Paths in a file are relative to that file, and paths in flags to the current folder."""
     layers = [_layer(read_yaml(Path(file)), Path(file).absolute().parent) for file in files]
-    return merge(*layers, _layer(flags, Path.cwd()))
+    # A file that names no edition keeps the results that it was written for.
+    return merge({"edition": 1 if layers else 2}, *layers, _layer(flags, Path.cwd()))

@@ -8,6 +8,7 @@ import numpy as np
 from gridnudge.control.interface import AlgorithmSettings, Briefing
 from gridnudge.control.registry import Contender
 from gridnudge.response.curves import Response
+from gridnudge.study.course import Steadiness, Tracking
 from gridnudge.study.instance import Grid, Instance
 from gridnudge.study.loop import ClosedLoop, Disturbance, RunEnded
 from gridnudge.study.metrics import METRICS, Tally
@@ -66,9 +67,14 @@ def run(
     """The run's row of the `runs` table. Its iterates are folded into `trace`, if there is one."""
     trial = Trial(scenario, grid, contender, instance.responses[0], base_seed, instance.seed)
     algorithm = trial.loop.algorithm
-    scored_from = scenario.length - scenario.length // 10 if scenario.stationary else 0
-    tally = Tally(grid.limits, scored_from, algorithm.offers_per_iteration)
     each_minute = scenario.length // len(instance.responses)
+    scored_from = scenario.length - scenario.length // 10 if scenario.stationary else 0
+    course = (
+        Steadiness(scored_from)
+        if scenario.stationary
+        else Tracking(baselines.optimum, baselines.lp_estimate, each_minute)
+    )
+    tally = Tally(grid.limits, scored_from, algorithm.offers_per_iteration, course)
     try:
         for minute, response in enumerate(instance.responses):
             if minute:

@@ -14,6 +14,8 @@ class Population(Ratings):
 
     response: list[Component]
     """A family with its settings, such as `{family: steps, devices: 6}`, or a list of them to mix."""
+    breakpoints: Literal["split", "sorted"] = "split"
+    """How steps are drawn: each splits a random earlier step, or all are uniform. The edition sets it."""
     plant: ModelKind = "paper"
     """How voltages really follow demand: the printed model, the true Jacobian, or AC power flow."""
     load_scale: float = Field(1.0, gt=0)
@@ -44,6 +46,8 @@ class Population(Ratings):
     """The length of a time-varying run. With `change: data`, a minute is one row of the loads."""
     events_per_minute: float = Field(0.4, ge=0, le=100)
     """With `change: devices`, the rate at which devices come or go at each customer."""
+    new_devices: Literal["range", "copies"] = "range"
+    """A new device is uniform within the range of its customer's first devices, or a copy of one."""
     smoothing: float = Field(0.5, gt=0, le=1)
     """With `change: data`, the weight of the new minute's load (the paper's alpha)."""
     widest_gap: float = Field(0.005, gt=0, lt=1)
@@ -64,6 +68,11 @@ class Population(Ratings):
     def stationary(self) -> bool:
         """Whether customers stay the same throughout."""
         return self.change == "none"
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether step curves are drawn: as responses, or as the devices that come and go."""
+        return self.change == "devices" or any(component.family == "steps" for component in self.response)
 
     def traits(self) -> Traits:
         """What holds for every customer's curve."""

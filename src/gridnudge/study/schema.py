@@ -1,6 +1,6 @@
 """The keys at the top of a config file, and those of a sweep."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -8,6 +8,8 @@ from gridnudge.support.settings import Settings
 
 
 class Config(Settings):
+    edition: Literal[1, 2] = 1
+    """Which of our versions of the paper's scenarios a study starts from. 2 follows the text more closely."""
     loads: str | dict[str, Any] = "synthetic"
     """`synthetic`, `smartstar`, a path, or a mapping of load settings."""
     feeder: str = "case33bw"
@@ -34,6 +36,10 @@ class Config(Settings):
     """The scenarios to run: a list of the paper's names, or settings by name. Left out: all the paper's."""
     sweeps: dict[str, dict[str, Any]] = Field(default={})
     """Grids of settings, by name."""
+    readings: dict[str, dict[str, Any]] = Field(default={})
+    """Other readings of the paper, by name: scenario settings, and under `algorithms` those of algorithms."""
+    reading_seeds: int = Field(50, ge=1)
+    """Readings run on this many of the seeds."""
 
 
 class Sweep(Settings):

@@ -11,6 +11,7 @@ from typing import Any
 from gridnudge.control.registry import BUILT_IN, Contender
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.study.config import Resolver, Setup, check_name
+from gridnudge.study.readings import reread
 from gridnudge.study.scenario import Population, Scenario
 from gridnudge.study.schema import Config, Sweep
 from gridnudge.support.errors import GridnudgeError, suggest
@@ -36,6 +37,8 @@ class Study:
     loads: LoadSettings
     setups: dict[str, Setup]
     sweeps: dict[str, dict[str, Slice]]
+    readings: dict[str, dict[str, Setup]]
+    """For each reading, the scenarios that it changes."""
     theorem_setup: Setup | None
     notes: list[str]
 
@@ -44,16 +47,27 @@ class Study:
         """The first seed of each block."""
         return range(0, self.config.seeds, self.config.block_size)
 
+    @property
+    def reading_seeds(self) -> int:
+        """How many seeds the readings are judged on."""
+        return min(self.config.seeds, self.config.reading_seeds)
+
+    @property
+    def reading_blocks(self) -> range:
+        """The blocks that hold those seeds."""
+        return range(0, self.reading_seeds, self.config.block_size)
+
     def seeds(self, first: int) -> list[int]:
         """The seeds of a block."""
         return list(range(first, min(first + self.config.block_size, self.config.seeds)))
 
     @property
     def runs(self) -> int:
-        """How many runs it makes: one for each seed of each pair and each sweep point."""
+        """How many runs it makes: one for each seed of each pair, sweep point and reading."""
         pairs = sum(len(setup.contenders) for setup in self.setups.values())
         points = sum(len(one.points) for slices in self.sweeps.values() for one in slices.values())
-        return (pairs + points) * self.config.seeds
+        again = sum(len(one.contenders) for setups in self.readings.values() for one in setups.values())
+        return (pairs + points) * self.config.seeds + again * self.reading_seeds
 
 
 def digest(value: Any) -> str:
@@ -74,13 +88,20 @@ def load_study(overlay: Mapping[str, Any]) -> Study:
     _refuse_past(config, points * config.seeds)
     setups = {name: setup for name, setup in resolver.setups(notes).items() if setup.contenders}
     sliced = {name: _slices(resolver, name, sweep) for name, sweep in sweeps.items()}
+    if config.edition == 1 and any(one.scenario.has_steps for one in setups.values()):
+        notes.append(
+            "This study has edition 1 of the paper's scenarios. To draw steps as the paper's text "
+            "describes them, add `edition: 2`."
+        )
     quadratic = setups.get("quadratic") if config.theorems else None
     fits = quadratic and quadratic.scenario.stationary and quadratic.scenario.traits().quadratic
-    study = Study(config, resolver.loads, setups, sliced, quadratic if fits else None, notes)
+    readings = {name: reread(resolver, setups, name) for name in config.readings}
+    study = Study(config, resolver.loads, setups, sliced, readings, quadratic if fits else None, notes)
     if not study.runs:
         raise GridnudgeError("scenarios: there is nothing to run. Name some, such as [quadratic, steps-6].")
     _refuse_past(config, study.runs)
     groups = sum(len(setup.contenders) for setup in setups.values()) + sum(map(len, sliced.values()))
+    groups += sum(map(len, readings.values()))
     if groups * len(study.blocks) > MOST_JOBS:
         raise GridnudgeError(f"block_size: this study needs over {MOST_JOBS:,} jobs. Raise block_size.")
     return study

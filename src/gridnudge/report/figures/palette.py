@@ -1,6 +1,7 @@
-"""One colour and one marker for each algorithm, from its name alone."""
+"""One colour and one marker for each algorithm, the same in every figure of a study."""
 
-import hashlib
+import colorsys
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -30,9 +31,21 @@ _SPARE_COLOURS = ("#6A3D9A", "#004D40", "#8E7DF0", "#22BCCB", "#7A0C1E", "#7F7F7
 _SPARE_MARKERS = ("*", "X", "v", "<", ">", "d", "p")
 
 
+_spares: dict[str, Look] = {}
+
+
+def assign_spares(algorithms: Iterable[str]) -> None:
+    """Give each of a study's own algorithms and variants a colour that no other has."""
+    _spares.clear()
+    for place, name in enumerate(algorithms):
+        # Past the chosen colours, hues turn by the golden angle.
+        turned = (
+            "#" + bytes(round(255 * part) for part in colorsys.hsv_to_rgb(place * 0.381966, 0.8, 0.7)).hex()
+        )
+        colour = _SPARE_COLOURS[place] if place < len(_SPARE_COLOURS) else turned
+        _spares[name] = Look(colour, _SPARE_MARKERS[place % len(_SPARE_MARKERS)])
+
+
 def look_of(algorithm: str) -> Look:
-    """The same in every figure of every study."""
-    if algorithm in _KNOWN:
-        return _KNOWN[algorithm]
-    drawn = int.from_bytes(hashlib.sha256(algorithm.encode()).digest()[:8])
-    return Look(_SPARE_COLOURS[drawn % len(_SPARE_COLOURS)], _SPARE_MARKERS[drawn % len(_SPARE_MARKERS)])
+    """That of one that we ship, or what `assign_spares` gave it."""
+    return _KNOWN.get(algorithm) or _spares[algorithm]

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from gridnudge.report.figures import medians, style
 from gridnudge.report.rows import read_rows
-from gridnudge.report.words import in_order
+from gridnudge.report.words import BRIO_NEEDS, in_order
 
 MEASURES = {
     "offers_to_target": "Offers to reach\nthe target",
+    "best_safe_ratio": "Best safe offer\n/ optimum",
     "cost_ratio_with_probes": "Cost / optimum,\nlast tenth",
     "violation_share_with_probes": "Unsafe offers,\nlast tenth",
     "measurements": "Measurements\ntaken",
@@ -27,11 +28,11 @@ def _x_axis(axes: Axes, rows: Sequence[medians.Row], measure: str) -> tuple[floa
         medians.share_axis(axes)
         return 0, 1
     axes.set_xscale("log")
-    if measure == "cost_ratio_with_probes":
+    if "ratio" in measure:
         low, high = medians.ratio_range(rows, measure)
         axes.set_xlim(low, high)
         axes.axvline(1, **style.OPTIMUM)
-        style.set_ticks(axes.xaxis, style.log_ticks(low, high, 5))
+        style.set_ticks(axes.xaxis, style.log_ticks(low, high, 4))
         return low, high
     most = style.finite([medians.interval(row, measure) for row in rows]).max(initial=100)
     ticks = style.log_ticks(1, most, 4)
@@ -52,7 +53,8 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     labels = ["\n".join(textwrap.wrap(scenario, 24)) for scenario, _ in settings["rows"]]
     left = 0.25 + 0.06 * max(len(line) for label in labels for line in label.split("\n"))
     spacing = style.Spacing(left=left, above=0.55, below=0.28)
-    notes = medians.notes(rows, inputs["summary"], settings)
+    unlike = f"BRIO {BRIO_NEEDS}; ZOIO uses only the cost and the voltages."
+    notes = [unlike, *medians.notes(rows, inputs["summary"], settings)]
     height = max(LANE * edges[-1], 0.9)
     figure, [panels] = style.sheet([height], len(MEASURES), medians.legend(rows), notes, spacing)
     for (measure, title), axes in zip(MEASURES.items(), panels, strict=True):

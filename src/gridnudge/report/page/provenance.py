@@ -24,7 +24,7 @@ Fact = tuple[str, str]
 def facts(results: Results, inputs: Mapping[str, Any]) -> Iterator[Fact]:
     """Each is a term and its description."""
     yield from _loads(results)
-    yield from _feeders(inputs["feeders"], results.loads["households"])
+    yield from _feeders(inputs["feeders"], results.digest.loads["households"])
     yield from _instances(results, inputs)
     yield "Seeds", f"{results.config['seeds']:,}, from the base seed {results.config['seed']}"
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in PACKAGES)]
@@ -32,8 +32,8 @@ def facts(results: Results, inputs: Mapping[str, Any]) -> Iterator[Fact]:
 
 
 def _loads(results: Results) -> Iterator[Fact]:
-    loads = results.loads
-    yield "Data", results.data
+    loads = results.digest.loads
+    yield "Data", results.digest.data
     yield "SHA-256", loads["sha256"]
     yield (
         "Readings",

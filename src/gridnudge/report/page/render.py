@@ -12,11 +12,10 @@ import yaml
 from PIL import Image
 
 from gridnudge.report import words
-from gridnudge.report.claims import RULE
-from gridnudge.report.figures.palette import look_of
-from gridnudge.report.page.findings import findings
+from gridnudge.report.figures.palette import assign_spares, look_of
 from gridnudge.report.page.provenance import CAVEAT, facts
 from gridnudge.report.page.results import Results
+from gridnudge.report.statements import RULE
 
 TEMPLATES = Path(__file__).parent / "templates"
 MANY_PICTURES = 40  # Past this they are made smaller, so that the page can still be sent by mail.
@@ -46,7 +45,8 @@ def _figures(settings: Mapping[str, Any], files: Sequence[Path]) -> list[dict[st
 
 def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
     """The whole page."""
-    results = Results.read(settings, inputs)
+    results, figures = Results.read(settings, inputs), _figures(settings, inputs["figures"])
+    leading = ["statements"] * results.digest.is_reproduction + ["tradeoff", "sweeps"]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
@@ -57,15 +57,16 @@ def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
     for write in (words.count, words.depth, words.number, words.percent, words.ratio):
         environment.filters[f"as_{write.__name__}"] = write
     environment.filters |= {"counted": words.counted, "as_title": words.title_of, "look": look_of}
+    assign_spares(settings["own_algorithms"])
     environment.tests |= {"nan": math.isnan, "brio": words.is_brio}
     return environment.get_template("report.html").render(
         results=results,
-        findings=findings(results),
-        figures=_figures(settings, inputs["figures"]),
+        figures=figures,
+        lead=next(figure for section in leading for figure in figures if figure["section"] == section),
         band_seeds=settings["band_seeds"],
         rule=RULE,
-        plants=words.PLANTS,
-        substation=any(0 < row["worst_violation_mw"] < math.inf for row in results.summary),
+        brio_needs=words.BRIO_NEEDS,
+        substation=any(0 < row["worst_violation_mw"] < math.inf for row in results.digest.summary),
         facts=list(facts(results, inputs)),
         caveat=CAVEAT,
         config=yaml.safe_dump(results.config, default_flow_style=None, allow_unicode=True, width=100),

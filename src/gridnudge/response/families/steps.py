@@ -18,3 +18,17 @@ class Options(Family):
             prices.insert(step + 1, rng.uniform(prices[step], prices[step + 1]))
             levels.insert(step + 1, rng.uniform(levels[step + 1], levels[step]))
         return Curve(STEPS, threshold, prices=tuple(prices), levels=tuple(levels))
+
+
+class Sorted(Options):
+    """Independent uniform breakpoints, put in order. Unlike split ones, they tend to a line as D grows."""
+
+    def draw(self, rng: np.random.Generator, threshold: float) -> Curve:
+        prices, levels = np.sort(rng.random((self.devices - 1, 2)).T)
+        return Curve(
+            STEPS,
+            threshold,
+            1,
+            (0.0, *(threshold * prices).tolist(), threshold),
+            (1.0, *(1 - levels).tolist(), 0.0),
+        )
