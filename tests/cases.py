@@ -1,14 +1,17 @@
-"""One instance, with short ways to run algorithms on it."""
+"""One instance, with short ways to run algorithms on it; and made-up rows of `runs`."""
 
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from gridnudge.control.registry import choose
+from gridnudge.report.tables import SUMMARISED
 from gridnudge.solve.optimum import solve
 from gridnudge.study.config import Resolver
 from gridnudge.study.generate import make_instance
 from gridnudge.study.instance import Grid
+from gridnudge.study.metrics import METRICS
 from gridnudge.study.run import Baselines, Trial, run
 
 
@@ -41,3 +44,16 @@ class Case:
         return run(
             self.scenario, self.grid, contender, self.instance, Baselines(costs, bounds, costs), 0, trace
         )
+
+
+def runs(algorithm="foio", scenario="quadratic", seeds=11, **columns):
+    """Safe runs whose other metrics are all 1."""
+    fixed = {"scenario": scenario, "experiment": scenario, "algorithm": algorithm, "plant": "paper"}
+    fixed |= {"status": "ok", "certified": None, "optimum_proven": True, "as_published": True}
+    fixed |= {"loads": "Synthetic loads", "synthetic": True, "seed": range(seeds)}
+    numbers = {
+        name: float("violation" not in name) for name in (*METRICS, *SUMMARISED, "optimum", "lp_estimate")
+    }
+    if "varying" not in scenario and "data" not in scenario:
+        numbers |= {name: np.nan for name in numbers if name.startswith(("track", "start", "standing"))}
+    return pd.DataFrame(fixed | numbers | columns)

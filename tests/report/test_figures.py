@@ -14,7 +14,7 @@ from gridnudge.jobs import figure as figure_job
 from gridnudge.report.catalogue import PAPER_FIGURES
 from gridnudge.report.figures import heat, traces
 from gridnudge.report.figures.layout import single_line, tangled
-from gridnudge.report.figures.palette import look_of
+from gridnudge.report.figures.palette import assign_spares, look_of
 from gridnudge.report.figures.series import across_seeds, over_intervals, percentiles
 from gridnudge.report.figures.style import house_style
 from gridnudge.report.words import BUILT_IN
@@ -216,6 +216,7 @@ def test_colours_that_share_a_figure_stay_apart(sight):
             assert look_of(one).marker != look_of(other).marker
 
 
-def test_a_users_colour_is_fixed_by_its_name_and_is_no_built_in_one():
-    assert look_of("ratchet") == ("#7CB518", "p")
-    assert not {look_of(f"own-{at}").colour for at in range(99)} & {look_of(name).colour for name in BUILT_IN}
+def test_no_two_algorithms_of_a_study_share_a_colour():
+    own = [f"own-{at}" for at in range(99)]
+    assign_spares(own)
+    assert len({look_of(name).colour.lower() for name in (*own, *BUILT_IN)}) == 99 + len(BUILT_IN)

@@ -15,14 +15,13 @@ import pyarrow as pa
 import pytest
 
 from gridnudge.plan.report import ReportPlan
-from gridnudge.plan.study import LOADS, RECORDS, Plan
+from gridnudge.plan.study import LOADS, READING, RECORDS, Plan
 from gridnudge.report import words
-from gridnudge.report.claims import RULE
+from gridnudge.report.claims import THEOREMS
 from gridnudge.report.digest import closing_words
-from gridnudge.report.figures import feeder
-from gridnudge.report.page.findings import findings
+from gridnudge.report.figures import feeder, statements
 from gridnudge.report.page.results import Results
-from gridnudge.report.statements import THEOREMS
+from gridnudge.report.statements import RULE, STATEMENTS
 from gridnudge.study.scenario import Population
 from gridnudge.study.study import load_study
 from gridnudge.support.bundle import STARTER
@@ -57,20 +56,22 @@ def run_study(out, checks=(), **overlay):
 
     run(plan.loads(), LOADS)
     run(plan.feeder("case33bw"), "inputs/feeder-case33bw.json")
-    for name in {*setups, *(one.setup.name for _, _, one in parts)}:
+    reread = [(name, key, one) for name, own in plan.study.readings.items() for key, one in own.items()]
+    for name in {*setups, *(one.setup.name for _, _, one in parts), *(one.name for _, _, one in reread)}:
         run(plan.instances(name, "0"), f"instances/{name}/seeds-0.parquet")
         run(plan.baselines(name, "0"), f"baselines/{name}/seeds-0.parquet")
     for name, setup in setups.items():
         for algorithm in setup.contenders:
             files = (f"{kind}/{name}/{algorithm}/seeds-0.parquet" for kind in ("runs", "traces"))
             run(plan.run(name, algorithm, "0"), *files)
-    for name, key, _ in parts:
+    for name, key, _ in (*parts, *((READING + name, key, one) for name, key, one in reread)):
         run(
             plan.sweep(name, key, "0"),
             *(f"sweeps/{name}/{key}/{kind}-0.parquet" for kind in ("seeds", "traces")),
         )
     run(plan.tables(), *tables("runs", "summary", "pairs"))
-    run(plan.claims()._replace(inputs={**plan.claims().inputs, "theorems": checks}), *tables("claims"))
+    claims = plan.claims()._replace(inputs={**plan.claims().inputs, "theorems": checks})
+    run(claims, *tables("claims", "statements", "readings"))
     if parts:
         run(plan.sweep_tables(), "tables/sweep_runs.parquet", *tables("sweeps"))
     for name, drawing in report.drawings.items():
@@ -118,28 +119,91 @@ def page(results, folder):
     return (folder / "out" / "report.html").read_text(encoding="utf-8")
 
 
-def said(results):
-    return " ".join(f"{finding.lead} {' '.join(finding.points)}" for finding in findings(results))
+@pytest.fixture(scope="module")
+def audit(folder):
+    """Part of the paper as published, with two readings."""
+    return run_study(
+        folder / "audit",
+        seeds=12,
+        reading_seeds=10,
+        scenarios={"quadratic": {"algorithms": ["foio"], "also_on": []}},
+        readings={"slow": {"algorithms": {"foio": {"primal_step": 1e-6}}}, "light": {"load_scale": 0.5}},
+    )
+
+
+def text_of(markup):
+    return html.unescape(re.sub(r"\s+", " ", re.sub(r"<[^>]*>", "", markup)))
+
+
+def sections(folder):
+    return re.findall(r'<section id="(\w+)"', (folder / "report.html").read_text(encoding="utf-8"))
 
 
 def test_the_page_says_what_it_rests_on(page, results, folder):
-    text = html.unescape(re.sub(r"\s+", " ", re.sub(r"<[^>]*>", "", page)))
-    expected = RULE, HOSTILE, results.loads["sha256"], "2 seeds on case33bw", "reused with time shifts"
-    assert text.count("it leaves out the customers' envy") == 2
+    text, sha256 = text_of(page), results.digest.loads["sha256"]
+    expected = RULE, HOSTILE, sha256, "2 seeds on case33bw", "reused with time shifts", words.BRIO_NEEDS
     assert [part for part in expected if part not in text] == []
-    assert "No verdict on the paper" in text and "Not the paper's settings" in text
-    assert "BRIO (not the paper's)" in text and "ratchet pays" in text and "never" in text
-    assert "evidence and not proof: 5 hold and 1 does not hold" in text and 'id="theorems"' in page
+    assert text.count("it leaves out the customers' envy") == 2
+    assert "Not the paper's settings" in text and "ratchet pays" in text and "never" in text
+    theorems = text_of(page.partition('id="theorems"')[2].partition("</table>")[0])
+    assert (theorems.count("holds"), theorems.count("does not hold")) == (5, 1)
     assert not re.search(r"\b(inf|nan|None)\b(?!:)", text)
     assert str(folder) not in page and str(STARTER) not in page
     assert len(page) < 1.5e6
 
 
-def test_a_finding_gives_the_runs_own_median(results, folder):
-    runs = pd.read_csv(folder / "out" / "tables" / "runs.csv").query("algorithm == 'brio'")
-    low, high = sorted((runs["cost"] / runs["optimum"]).groupby(runs["scenario"]).median())
-    sentence = re.search(r"BRIO \(not the paper's\) pays (.*?) the optimum", said(results))[1]
-    assert set(re.findall(r"[\d.]+", sentence)) == {f"{low:.2f}", f"{high:.2f}"}
+def test_a_users_study_opens_with_its_own_results(page, results, folder):
+    top = page.partition("<header>")[2].partition("</header>")[0]
+    assert top.count("<img") == 1 and 'alt="Cost against violation' in top and top.count("<p") <= 5
+    assert "the median run of ratchet" in results.digest.sentences()[1]
+    assert sections(folder / "out")[0] == "tradeoff" and "of the paper's results" not in top
+
+
+def test_a_reproduction_opens_with_the_papers_statements(audit, folder):
+    page = (folder / "audit" / "report.html").read_text(encoding="utf-8")
+    top = page.partition("<header>")[2].partition("</header>")[0]
+    assert top.count("<img") == 1 and 'alt="Statements against readings' in top
+    assert (
+        "Of 1 sentence of the paper's results" in text_of(top)
+        and sections(folder / "audit")[0] == "statements"
+    )
+    assert set(re.findall("\u201c(.*?)\u201d", text_of(page))) == {STATEMENTS[1].quote}
+
+
+def test_a_readings_runs_reach_the_tables_and_the_figure(audit, folder):
+    tables = folder / "audit" / "tables"
+    rows = pd.read_parquet(tables / "readings.parquet").set_index("reading")
+    light = pd.read_parquet(folder / "audit" / "sweeps" / "reading+light" / "quadratic" / "seeds-0.parquet")
+    assert (rows["seeds"]["main"], rows["seeds"]["light"]) == (12, 10)
+    assert rows["ours"]["light"] == light["near_iteration"][:10].median() != rows["ours"]["main"]
+    assert rows["ours"]["slow"] == math.inf
+    assert len(pd.read_csv(tables / "statements.csv")) == len(STATEMENTS)
+    settings = {"seeds": 12, "reading_seeds": 10, "grid": "", "solar": False}
+    (axes,) = next(statements.draw(settings, {"readings": tables / "readings.parquet"})).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == [
+        "main",
+        "tight tolerance",
+        "slow",
+        "light",
+    ]
+    assert [text.get_text() for text in axes.texts][:2] == ["not run", audit.digest.statements[0]["finding"]]
+
+
+def test_a_sentence_gives_the_runs_own_median_and_its_interval(results, folder):
+    runs = pd.read_csv(folder / "out" / "tables" / "runs.csv").query(
+        "scenario == 'steps-6' and algorithm == 'foio'"
+    )
+    ratios = (runs["cost"] / runs["optimum"]).sort_values()
+    sentence = next(one for one in results.digest.sentences() if "FOIO" in one)
+    assert re.findall(r"\d+\.\d\d\b", sentence)[:3] == [f"{one:.2f}" for one in (ratios.median(), *ratios)]
+
+
+def test_failed_runs_are_told_within_the_five_sentences(results):
+    failed = {"diverged": 7, "seeds": 10, "cost": math.inf, "cost_ratio": math.inf}
+    summary = [row | failed if row["algorithm"] == "foio" else row for row in results.digest.summary]
+    summary += [summary[-1] | {"algorithm": name, "scenario": "steps-6"} for name in ("theirs", "third")]
+    sentences = replace(results.digest, summary=summary).sentences()
+    assert len(sentences) == 5 and sentences[-1] == "14 runs diverged."
 
 
 def test_the_feeders_picture_has_the_baselines_offer_and_the_first_readings(results, folder):
@@ -156,18 +220,6 @@ def test_the_feeders_picture_has_the_baselines_offer_and_the_first_readings(resu
     assert np.array_equal(np.argsort(rings), np.argsort(offer[offer > 0]))
 
 
-def test_findings_follow_the_tables(results):
-    verdicts = {"paper": "holds", "linear": "does not hold"}
-    claims = [{**row, "verdict": verdicts[row["plant"]], "as_published": True} for row in results.claims]
-    failed = {"diverged": 7, "seeds": 10, "cost": math.inf, "cost_ratio": math.inf}
-    summary = [row | failed if row["algorithm"] == "foio" else row for row in results.summary]
-    text = said(replace(results, config={**results.config, "seeds": 10}, claims=claims, summary=summary))
-    assert "of 2 statements tested: 2 hold." in text and "of 2 statements tested: 2 do not hold." in text
-    assert "changes the verdict on 2 of the 2 statements" in text
-    assert "FOIO on steps-6 diverged in 7 of 10 seeds" in text and "FOIO pays" not in text
-    assert "other than the paper's" in said(results) and "other than the paper's" not in text
-
-
 def test_closing_words_end_with_the_reports_path(results, folder):
     lines = closing_words(folder / "out").splitlines()
     assert HOSTILE in lines[0] and lines[-1].endswith(str(folder / "out" / "report.html")) and len(lines) < 12
@@ -178,11 +230,9 @@ def test_closing_words_end_with_the_reports_path(results, folder):
 def test_a_study_of_sweeps_alone_has_a_page(tmp_path):
     sweep = {**SWEEP, "grid": {"iterations": [50], "gradient": ["linear", "estimated"]}}
     results = run_study(tmp_path, seeds=1, scenarios=[], sweeps={"alone": sweep})
-    assert "alone, of FOIO at 2 points" in said(results)
-    assert re.findall(r'<section id="(\w+)"', (tmp_path / "report.html").read_text(encoding="utf-8")) == [
-        *("findings", "claims", "feeder", "sweeps", "provenance")
-    ]
-    assert closing_words(tmp_path).startswith("Data: Synthetic loads. 1 seed on case33bw.\nSwept 2 points")
+    assert not results.digest.is_reproduction and sections(tmp_path) == ["feeder", "provenance"]
+    assert 'alt="Sweep alone' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert closing_words(tmp_path).startswith("Data: Synthetic loads; 1 seed on case33bw.\nSwept 2 points")
 
 
 def test_numbers_are_never_rounded_into_a_falsehood():
@@ -221,7 +271,8 @@ def test_the_page_opens_offline_and_fits(browser, page, tmp_path, width):
     for event in ("console", "pageerror", "dialog"):
         tab.on(event, lambda what: complaints.append(str(what)))
     tab.goto(alone.as_uri())
-    for summary in tab.locator("summary").all():
+    assert width < 1280 or sum(tab.locator("header").bounding_box()[key] for key in ("y", "height")) < 800
+    for summary in reversed(tab.locator("details:not([open]) summary").all()):
         summary.click()
 
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]

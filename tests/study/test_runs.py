@@ -6,7 +6,7 @@ import pytest
 from gridnudge.grid.limits import make_limits
 from gridnudge.study import run as running
 from gridnudge.study.conformance import conformance
-from gridnudge.study.course import Steadiness, Tracking
+from gridnudge.study.course import Steadiness
 from gridnudge.study.loop import COST, LOWEST_PU
 from gridnudge.study.metrics import METRICS, Tally
 from gridnudge.study.trace import Trace
@@ -59,7 +59,7 @@ def test_hand_worked_metrics():
 
 def test_probes_and_the_substation_count():
     limits = make_limits(3, 0.9, 1.1, import_max_mw=2.0, pu_per_mw=0.01)
-    tally = Tally(limits, scored_from=0, stride=3, course=Tracking(np.ones(2), np.ones(2), 2))
+    tally = Tally(limits, scored_from=0, stride=3)
     offers = record([1, 4, 1, 1, 4, 1], [0.9, 0.95, 0.85, 0.9, 0.9, 0.9], [2, 2, 2, 2.5, 2, 2])
     tally.add(offers, offers[:, ::3], 1.0, 1.0)
     found = tally.result()

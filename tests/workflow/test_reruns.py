@@ -164,7 +164,7 @@ def test_after_many_changes_the_tables_equal_those_of_a_clean_run(finished):
 
     assert cost_of_iii() != before
     tables = {file.name: file.read_bytes() for file in (finished.out / "tables").iterdir()}
-    assert len(tables) == 8
+    assert len(tables) == 12
     assert tables == {file.name: file.read_bytes() for file in (finished.folder / "clean/tables").iterdir()}
     assert b"ratchet" not in tables["runs.csv"]
     assert not (finished.out / "figures/scenario-own.png").exists()

@@ -13,8 +13,8 @@ STEP = (
     "assume. Of all customers, this one has the most even steps."
 )
 STATEMENTS = (
-    "A row is a sentence of the paper's results, in our short words. A column is a way to read what the paper "
-    "leaves open: our main one, then one change at a time."
+    "A row is a sentence of the paper's results, in our short words. A column is a way to read what the "
+    "paper leaves open: our main one, then one change at a time."
 )
 TRADEOFF = (
     "Each mark is one algorithm in one scenario: the median over seeds, with its 95% interval. A safe offer "

@@ -155,7 +155,7 @@ def _readings(
 
 def judge_readings(runs: pd.DataFrame, again: pd.DataFrame | None) -> pd.DataFrame:
     """Each claim under each reading. One that a reading leaves alone repeats its main row, not `judged`."""
-    rows, main = [], dict[str, Row]()
+    rows, main = [], dict[str, dict[str, Any]]()
     for reading, chosen, own in _readings(runs, again):
         judged = {row["claim"]: row for row in _claim_rows(chosen, own)}
         main = judged if reading == "main" else main
@@ -173,12 +173,13 @@ def _part(row: Row) -> str:
 def judge_statements(readings: pd.DataFrame) -> pd.DataFrame:
     """A row for each sentence. Its numbers are those of its weakest claim under the main reading."""
     numbers = ["claim", "measure", "paper_value", "ours", "ours_low", "ours_high", "seeds", *BESIDE]
+    not_run: Row = {**dict.fromkeys(numbers, np.nan), "claim": "", "measure": "", "seeds": 0}
     records, rows = readings.to_dict("records"), []
     for one in STATEMENTS:
         parts = by_reading(one, records)
         outcomes = {reading: outcome_of(weakest(own)["verdict"]) for reading, own in parts.items()}
         main = parts.get("main", [])
-        decisive = weakest(main) if main else dict.fromkeys(numbers, np.nan) | {"claim": "", "measure": ""}
+        decisive = weakest(main) if main else not_run
         rows.append(
             {
                 "id": one.id,

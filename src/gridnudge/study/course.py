@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gridnudge.support.arrays import Floats
 
@@ -84,6 +85,6 @@ def _lagged_error(paid: Floats, optimum: Floats, minutes: int) -> float:
     A follower that needs that long smooths the optimum as well as delaying it, and is forgiven both.
     """
     minutes = min(minutes, len(paid) // 3)
-    paid, optimum = (np.convolve(one, np.ones(max(1, minutes)), "valid") for one in (paid, optimum))
+    paid, optimum = (sliding_window_view(one, max(1, minutes)).mean(axis=1) for one in (paid, optimum))
     earlier = (optimum[minutes - delay : len(optimum) - delay] for delay in range(minutes + 1))
     return min(_share(np.abs(paid[minutes:] - one), one) for one in earlier)

@@ -78,7 +78,9 @@ class _Window:
 class Tally:
     """Iterations from `scored_from` on are scored; the others count towards the whole-run metrics."""
 
-    def __init__(self, limits: Limits, scored_from: int, stride: int, course: Steadiness | Tracking) -> None:
+    def __init__(
+        self, limits: Limits, scored_from: int, stride: int, course: Steadiness | Tracking | None = None
+    ) -> None:
         self._limits, self._scored_from, self._stride, self._course = limits, scored_from, stride, course
         self._done = 0
         self._whole, self._scored, self._iterates = _Window(), _Window(), _Window()
@@ -105,7 +107,8 @@ class Tally:
 
         # Written as "not within", so that an optimum of NaN (no safe offer exists) is always a miss.
         paid, worst = np.ascontiguousarray(cost[::stride]), np.ascontiguousarray(breach[::stride])
-        self._course.add(self._done, paid, depth_pu[::stride], unsafe[::stride])
+        if self._course:
+            self._course.add(self._done, paid, depth_pu[::stride], unsafe[::stride])
         error = np.abs(paid - optimum)
         for name, (share, past) in (("settling_iteration", SETTLED), ("near_iteration", NEAR)):
             self._missed(name, ~((error <= share * optimum) & (worst <= past)))
@@ -155,5 +158,5 @@ class Tally:
             "offers_to_target": self._arrival("offers_to_target") * self._stride,
             "best_safe_cost": self._best_safe if self._scored_from else math.nan,
             **dict.fromkeys(COURSE, math.nan),
-            **self._course.result(iterates.paid / iterates.offers),
+            **(self._course.result(iterates.paid / iterates.offers) if self._course else {}),
         }

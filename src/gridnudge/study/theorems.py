@@ -12,12 +12,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from gridnudge.control.registry import choose
-from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.response.curves import Response
 from gridnudge.solve.optimum import solve
 from gridnudge.study.instance import Grid, Instance
 from gridnudge.study.loop import RunEnded
-from gridnudge.study.metrics import Breaches
+from gridnudge.study.metrics import Tally
 from gridnudge.study.run import Trial
 from gridnudge.study.scenario import Scenario
 from gridnudge.support.arrays import Floats
@@ -46,12 +45,21 @@ class Checks:
         self._grid, self._seeds = grid, (base_seed, instance.seed)
         self._truth = instance.responses[0]
         self._plant = grid.model(self._truth.setpoint_mw)
+        # The targets, by phase. Several checks share each.
+        self._optimum = cache(lambda phase: self._solved(self._swung(phase)))
+        self._saddle = cache(self.saddle_point)
 
-    def _optimum(self, response: Response) -> Floats:
+    def _swung(self, phase: float) -> Response:
+        """The customers at a phase of the drift, which rises from 0 to 0.5 and is back at 1."""
+        growth = 1 + SWING * (1 - np.cos(2 * np.pi * phase)) / 2
+        return self._truth._replace(excess_mw=self._truth.excess_mw * growth)
+
+    def _solved(self, response: Response) -> Floats:
         return solve(self._plant, self._grid.limits, response).offer
 
-    def _saddle_point(self, response: Response) -> Floats:
+    def saddle_point(self, phase: float) -> Floats:
         """The incentive at the regularised Lagrangian's saddle point, with the multipliers maximised out."""
+        response = self._swung(phase)
         limits, threshold = self._grid.limits, response.threshold
 
         def objective(offer: Floats) -> tuple[float, Floats]:
@@ -64,7 +72,7 @@ class Checks:
             return offer.sum() + P / 2 * offer @ offer + past @ past / (2 * D), 1 + P * offer + pull * slope
 
         bounds, accuracy = [(0, t) for t in threshold], {"ftol": 1e-14, "gtol": 1e-7}
-        return minimize(objective, self._optimum(response), jac=True, bounds=bounds, options=accuracy).x
+        return minimize(objective, self._optimum(phase), jac=True, bounds=bounds, options=accuracy).x
 
     def _follow(
         self, base: str, options: dict[str, Any], stages: list[Stage], noise_pu: float = 0.0
@@ -72,38 +80,33 @@ class Checks:
         scenario = Scenario.model_validate({**dict(self._grid.population), "noise_pu": noise_pu})
         now, limits = stages[0][0], self._grid.limits
         trial = Trial(scenario, self._grid, choose(base, base, options, base), now, *self._seeds)
-        errors, depths = [], []
+        algorithm, errors = trial.loop.algorithm, []
+        tally = Tally(limits, 0, algorithm.offers_per_iteration)
         for response, iterations, target in stages:
             if response is not now:
                 trial.change(now := response)
             record, _ = trial.loop.advance(iterations)
             if target is not None:
-                errors.append(
-                    np.linalg.norm(trial.loop.algorithm.recommendation - target) / np.linalg.norm(target)
-                )
-                iterates = record[:, :: trial.loop.algorithm.offers_per_iteration]
-                depths.append(Breaches.of(iterates, limits).depth_pu)
-        depth = np.concatenate(depths)
-        return Outcome(float(max(errors)), float((depth > TOLERANCE_PU).mean()), float(depth.max()))
+                errors.append(np.linalg.norm(algorithm.recommendation - target) / np.linalg.norm(target))
+                tally.add(record, None, target.sum(), target.sum())
+        metrics = tally.result()
+        return Outcome(float(max(errors)), metrics["violation_share"], metrics["worst_violation_pu"])
 
     @staticmethod
     def _steady(response: Response, target: Floats, iterations: int) -> list[Stage]:
         """Measured 20 times over the last tenth."""
-        return [(response, iterations // 200, target if part >= 180 else None) for part in range(200)]
+        unmeasured: list[Stage] = [(response, iterations // 20, None)]
+        return 18 * unmeasured + 20 * [(response, iterations // 200, target)]
 
-    def _drifting(self, target_of: Callable[[Response], Floats], moves: int, each: int) -> list[Stage]:
+    def _drifting(self, target: Callable[[float], Floats], moves: int, each: int) -> list[Stage]:
         """Two swings of the excess in `moves` moves each, measured eight times in the second."""
-
-        def swung(phase: float) -> Response:
-            growth = 1 + SWING * (1 - np.cos(2 * np.pi * phase)) / 2
-            return self._truth._replace(excess_mw=self._truth.excess_mw * growth)
-
-        target = cache(lambda eighth: target_of(swung(eighth / 8)))
         stages = []
         for move in range(2 * moves):
             eighth, between = divmod(8 * (move - moves), moves)
             measured = move >= moves and not between
-            stages.append((swung(move / moves), each, target(min(eighth, 8 - eighth)) if measured else None))
+            stages.append(
+                (self._swung(move / moves), each, target(min(eighth, 8 - eighth) / 8) if measured else None)
+            )
         return stages
 
     @staticmethod
@@ -120,23 +123,23 @@ class Checks:
         }
 
     def _daio_converges(self, after: bool) -> Outcome:
-        stages = self._steady(self._truth, self._optimum(self._truth), 1_000_000 if after else 100_000)
+        stages = self._steady(self._truth, self._optimum(0), 1_000_000 if after else 100_000)
         return self._follow("daio", {"bound_share": 0.9}, stages)
 
     def _foio_converges(self, after: bool) -> Outcome:
-        stages = self._steady(self._truth, self._optimum(self._truth), 1_000_000 if after else 100_000)
+        stages = self._steady(self._truth, self._optimum(0), 1_000_000 if after else 100_000)
         options = {"step_rule": "normalised", "primal_step": 1.0, "constraint_scale": PER_CENT}
         return self._follow("foio", options, stages)
 
     def _foio_wrong_gradient(self, after: bool) -> Outcome:
         shrink, linear = 4 if after else 1, self._truth.linear()
         options = {"step_rule": "constant", "primal_step": 5e-4 / shrink, "constraint_scale": PER_CENT}
-        stages = self._steady(linear, self._optimum(linear), 200_000 * shrink)
+        stages = self._steady(linear, self._solved(linear), 200_000 * shrink)
         return self._follow("foio", {**options, "gradient": "estimated", "guess": "mean"}, stages)
 
     def _zoio_converges(self, after: bool) -> Outcome:
         shrink = 4 if after else 1
-        stages = self._steady(self._truth, self._saddle_point(self._truth), 50_000 * shrink)
+        stages = self._steady(self._truth, self._saddle(0), 50_000 * shrink)
         return self._follow("zoio", self._zoio(shrink), stages, noise_pu=1e-6 / shrink)
 
     def _foio_tracking(self, after: bool) -> Outcome:
@@ -146,7 +149,7 @@ class Checks:
     def _zoio_tracking(self, after: bool) -> Outcome:
         # The bound has drift / step, so a quarter of the step needs a sixteenth of the drift.
         shrink = 4 if after else 1
-        stages = self._drifting(self._saddle_point, 40 * shrink, 1500 * shrink)
+        stages = self._drifting(self._saddle, 40 * shrink, 1500 * shrink)
         return self._follow("zoio", self._zoio(shrink), stages)
 
     def rows(self) -> Iterator[dict[str, Any]]:
