@@ -10,6 +10,7 @@ from gridnudge.report.statements import FEWEST_SEEDS, FINDINGS, Row
 from gridnudge.report.words import (
     BRIO_NEEDS,
     BUILT_IN,
+    PAPERS_FOUR,
     counted,
     data_label,
     in_order,
@@ -17,6 +18,7 @@ from gridnudge.report.words import (
     label_of,
     listed,
     outcome,
+    ratio,
 )
 from gridnudge.support.storage import read_about
 
@@ -87,11 +89,14 @@ class Digest:
             return []
         scenario = min(self.summary, key=interest)["scenario"]
         rows = {row["algorithm"]: row for row in self.summary if row["scenario"] == scenario}
+        on_lp = self.is_reproduction and scenario == "steps-6"
         names = [name for name in in_order(rows) if name in BUILT_IN or not rows[name]["as_published"]]
         names.sort(key=lambda name: (name in BUILT_IN, name == "iii"))
         return [
             f"On {scenario}, the median run of {label_of(name)} {outcome(rows[name])}"
             + f"; it {BRIO_NEEDS}" * is_brio(name)
+            + f"; that is {ratio(rows[name]['lp_ratio'])} the LP, which is the paper's baseline"
+            * (on_lp and name in PAPERS_FOUR)
             + "."
             for name in names
         ]

@@ -17,7 +17,7 @@ MARKS: dict[str, dict[str, Any]] = {
     statements.SUPPORTED: {"marker": "o", "color": BLUE, "markersize": 6},
     statements.CONTRADICTED: {"marker": "X", "color": ORANGE, "markersize": 7},
     statements.OPEN: {"marker": "o", "color": "white", "markeredgecolor": GREY, "markeredgewidth": 0.8},
-    "the reading changes nothing here, or was not run": {"marker": ".", "color": "#BBBBBB", "markersize": 3},
+    "not varied": {"marker": ".", "color": "#999999", "markersize": 4},
 }
 INKS = {statements.REPRODUCED: BLUE, statements.NOT_REPRODUCED: ORANGE, statements.DEPENDS: style.INK}
 NAMES = {"tight": "tight tolerance", "loose": "loose tolerance", "ac": "AC plant", "linear": "true Jacobian"}
@@ -39,7 +39,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         seeds += f", and {settings['reading_seeds']} for a reading that needs runs of its own"
     notes = [style.footer(read_about(inputs["readings"])["loads"], settings, seeds)]
     legend = [style.key(label, linestyle="", **look) for label, look in MARKS.items()]
-    spacing = style.Spacing(left=2.55, right=1.7, above=0.8, below=0.08)
+    spacing = style.Spacing(left=2.6, right=1.7, above=0.8, below=0.08)
     width = spacing.left + spacing.right + max(CELL * len(readings), 1.8)
     figure, [[axes]] = style.sheet([CELL * len(outcomes)], 1, legend, notes, spacing, width)
     for place, own in enumerate(outcomes.values()):
