@@ -12,12 +12,12 @@ import timeit
 from functools import partial
 from time import process_time
 
-import numba
 import numpy as np
 import pandapower.networks
 from power_grid_model import PowerGridModel, initialize_array
 
-from gridnudge.grid.kernels import TOLERANCE_PU, evaluate
+from gridnudge.compiled.jit import Compiled, apply
+from gridnudge.grid.kernels import TOLERANCE_PU
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.read import load_feeder
 
@@ -47,10 +47,10 @@ def their_model(net):
     return PowerGridModel(parts)
 
 
-@numba.njit(_nrt=False, error_model="numpy")
+@Compiled
 def solve_all(plant, demands, outputs):
     for row in range(len(demands)):
-        evaluate(plant, demands[row], outputs[row])
+        apply(plant, demands[row], outputs[row])
 
 
 def microseconds(work):

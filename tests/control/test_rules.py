@@ -2,7 +2,6 @@ import numpy as np
 import numpy_loops
 import pytest
 
-from gridnudge.control.zoio import explore
 from gridnudge.response.curves import CONVEX, Curve, pack
 from gridnudge.study.loop import COST, LOWEST_PU
 
@@ -120,9 +119,11 @@ def test_the_normalised_step_is_gamma_over_the_norm(make_case):
 
 
 def test_sinusoidal_exploration_averages_to_the_identity(make_case):
-    tuning, zetas = make_case().loop("zoio", exploration="sinusoid").algorithm.tuning, np.zeros((65, 32))
-    for k, zeta in enumerate(zetas):
-        explore(zeta, tuning, k + 1000)
+    loop, zetas = make_case().loop("zoio", exploration="sinusoid"), np.zeros((65, 32))
+    loop.advance(1000)
+    for zeta in zetas:
+        loop.advance(1)
+        zeta[:] = loop.algorithm.memory.direction
     assert zetas.T @ zetas / 65 == pytest.approx(np.eye(32), abs=1e-12)
 
 

@@ -6,19 +6,15 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
-from gridnudge.compiled.jit import Compiled
 from gridnudge.grid import model as models
 from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.generated import radial_network
-from gridnudge.grid.kernels import evaluate
 from gridnudge.grid.model import GridModel
-from gridnudge.grid.products import pull_back
 from gridnudge.grid.read import load_feeder
 from gridnudge.support.errors import GridnudgeError
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CASE33 = pn.case33bw()
-PULL_BACK = Compiled(pull_back)
 
 
 def shuffled(net):
@@ -127,7 +123,7 @@ def test_the_linear_model_is_the_derivative_of_the_power_flow(name, dense, monke
     ) == pytest.approx(jacobian, abs=1e-6)
     assert linear.outputs(1.5 * demand) == pytest.approx(ac.outputs(demand) + jacobian @ demand / 2, abs=1e-6)
     weights, pulled = np.sin(rows) * (rows % 3 != 1), np.empty(len(demand))
-    PULL_BACK(linear.sensitivity(), weights, pulled)
+    linear.pull_back(weights, pulled)
     assert pulled == pytest.approx(weights @ jacobian)
 
 
@@ -144,9 +140,9 @@ def test_every_form_of_a_linear_model_gives_the_same_products(name, kind, monkey
         assert model.outputs(demand + change) - model.outputs(demand) == pytest.approx(
             jacobian @ change, abs=1e-9
         )
-        PULL_BACK(model.sensitivity(), weights, pulled)
+        model.pull_back(weights, pulled)
         assert pulled == pytest.approx(weights @ jacobian, abs=1e-9)
-    swept = len(model.sensitivity().sweep.parent) > 0
+    swept = model._sensitivity.sweep is not None
     assert swept == (name not in ("switches", "loops"))
 
 
@@ -182,8 +178,8 @@ def test_heavy_load_is_solved_and_a_collapse_is_reported(case33):
     with pytest.raises(CollapseError):
         case33.voltages(3.7 * case33.demand_mw, 3.7 * case33.demand_mvar)
     plant, outputs = GridModel(case33, "ac", case33.demand_mw).plant(), np.empty(33)
-    assert not models._evaluate(plant, 9 * case33.demand_mw, outputs)
-    assert evaluate(plant, case33.demand_mw, outputs)
+    assert not plant(9 * case33.demand_mw, outputs)
+    assert plant(case33.demand_mw, outputs)
     assert outputs[:-1].min() == pytest.approx(0.913090, abs=1e-6)
 
 

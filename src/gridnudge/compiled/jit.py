@@ -1,95 +1,126 @@
-"""Numba compilation, with a cache that is keyed by the source and safe to share between jobs."""
+"""Kernels: functions of arrays, numbers and named tuples of them, run as machine code.
 
-import hashlib
-import os
-import sys
-import tempfile
+A call lays its arguments out as 64-bit words and passes their address. So the code needs nothing of Numba's
+once it is compiled, and kernels that were compiled apart can call each other.
+"""
+
+import ctypes
+import struct
+from array import array
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
+from functools import cache
 from typing import Any, TypeVar
 
-import numba
-from filelock import FileLock
-from llvmlite.binding import get_host_cpu_name
-from numba.core.caching import UserProvidedCacheLocator
-from numba.core.codegen import get_host_cpu_features
-from numba.extending import register_jitable
-from platformdirs import user_cache_path
+import numpy as np
+from llvmlite import binding as llvm
 
+from gridnudge.compiled.cache import cached
+from gridnudge.compiled.vectors import address
+from gridnudge.support.arrays import Floats
 from gridnudge.support.sources import source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No reference counts: they cost more than the arithmetic. No fast-math: results must not depend on the CPU.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+KERNELS: list[Callable[..., Any]] = []
+_ENTRY = ctypes.PYFUNCTYPE(ctypes.c_bool, ctypes.c_char_p, ctypes.c_char_p)  # (words, result) -> failed
 
 
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code, where it is inlined. It must not allocate arrays."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    KERNELS.append(function)
+    return function
 
 
-def _cache_folder(key: str) -> Path | None:
-    roots = [os.environ.get("GRIDNUDGE_CACHE"), user_cache_path("gridnudge")]
-    for root in filter(None, roots):
-        with suppress(OSError):
-            folder = Path(root, key)
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
+def _lay_out(value: Any, words: "array[int]") -> Any:
+    """Append a value to `words`, and return its layout. An array of no dimensions is a record."""
+    if isinstance(value, np.ndarray):
+        words.fromlist([address(value), *value.shape, *value.strides])
+        return value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
+    if isinstance(value, tuple):
+        return type(value), *[_lay_out(part, words) for part in value]
+    if isinstance(value, Stage):
+        words.fromlist(value.addresses)
+        return "stage"
+    if value is None:
+        return None
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "biuf":
+        raise TypeError(f"A kernel cannot take {value!r}.")
+    words.frombytes(number.tobytes().ljust(8))
+    return (number.dtype,)
 
 
-class _Locator(UserProvidedCacheLocator):
-    """Numba's own adds the source's path, so a second installation would compile again without the lock."""
+class _Code:
+    """A function's machine code for one layout of its arguments."""
 
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return "code"
+    def __init__(self, function: Callable[..., Any], layout: Any) -> None:
+        def compile_now() -> bytes:
+            from gridnudge.compiled.translate import translate  # Numba takes long to import.
+
+            return translate(function, layout, KERNELS)
+
+        if (module := function.__module__).startswith("gridnudge."):
+            made = cached(function.__name__, f"{module}{source_hash(module, __name__)}{layout}", compile_now)
+        else:  # Edits to other code would go unnoticed.
+            made = compile_now()
+        header, _, code = made.partition(b"\n")
+        symbol, _, self._result = header.decode().partition(" ")
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.address = self._engine.get_function_address(symbol)
+        self._entry, self._room = _ENTRY(self.address), ctypes.c_char * struct.calcsize(self._result)
+
+    def run(self, words: "array[int]") -> Any:
+        if self._entry(words.tobytes(), room := self._room()):
+            raise RuntimeError("A compiled function raised an exception.")
+        values = struct.unpack(self._result, room)
+        return values[0] if len(values) == 1 else values or None
+
+
+_code = cache(_Code)
 
 
 class Compiled:
-    """A function compiled at its first call, for that call's argument types.
+    """A function compiled at its first call with each layout. It may return a number, or a tuple of them."""
 
-    Numba's own cache misses edits to other files, so the folder is named by a hash of every source that
-    the function's module and `modules` import. A lock lets one process compile while the others wait.
-    """
-
-    def __init__(self, function: Callable[..., Any], *modules: str) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._modules = (function.__module__, *modules)
-        self._machine_code: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._machine_code is None:
-            self._machine_code = self._compile(tuple(numba.typeof(argument) for argument in arguments))
-        return self._machine_code(*arguments)
+        return _code(self._function, _lay_out(arguments, words := array("q"))).run(words)
 
-    def _compile(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
-        dispatcher: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(self._function)  # type: ignore[call-overload]
-        machine = (
-            numba.__version__,
-            sys.implementation.cache_tag,
-            get_host_cpu_name(),
-            get_host_cpu_features(),
-        )
-        key = hashlib.sha256(f"{source_hash(*self._modules)}{signature}{machine}".encode()).hexdigest()[:24]
-        folder = _cache_folder(f"{self._function.__name__}-{key}")
-        if folder is None:
-            dispatcher.compile(signature)
-            return dispatcher
-        config: Any = numba.config
-        usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}._Locator"
-        try:
-            dispatcher.enable_caching()
-        finally:
-            config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
-        if (folder / "ready").exists():
-            dispatcher.compile(signature)
-        else:
-            with FileLock(folder / "lock"):
-                dispatcher.compile(signature)
-                (folder / "ready").touch()
-        return dispatcher
+
+class Stage:
+    """`function(*bound, source, target)`, compiled, with only the two vectors left to give.
+
+    Python calls it, and kernels `apply` it, at the cost of a jump. The function returns None, or success.
+    """
+
+    def __init__(self, function: Callable[..., bool | None], *bound: Any) -> None:
+        self._made_from, self._words = (function, *bound), array("q")
+        layout = _lay_out(bound, self._words)
+        self._code = _code(function, (*layout, _VECTOR, _VECTOR))
+        self._frame = self._words + array("q", [0] * 6)  # `apply` writes its vectors at the end
+        start = self._frame.buffer_info()[0]
+        self.addresses = [self._code.address, start, start + 8 * len(self._words)]
+
+    def __call__(self, source: Floats, target: Floats) -> bool:
+        words = self._words[:]
+        if not _lay_out(source, words) == _lay_out(target, words) == _VECTOR:
+            raise TypeError("A stage takes two contiguous vectors of floats.")
+        return self._code.run(words) is not False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stage, self._made_from  # A copy must point into its own arrays.
+
+
+_VECTOR = _lay_out(np.zeros(0), array("q"))
+
+
+def apply(stage: Stage, source: Floats, target: Floats) -> bool:
+    """Call a stage from a kernel. False if it fails."""
+    return stage(source, target)

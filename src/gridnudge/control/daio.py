@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.jit import Stage, apply, kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
-from gridnudge.control.rule import Memory, Rule, View
-from gridnudge.grid.products import pull_back
+from gridnudge.control.interface import Briefing
+from gridnudge.control.rule import Memory, Rule
+from gridnudge.grid.limits import Limits
 from gridnudge.response.calculus import best_offer
 from gridnudge.response.curves import Response, remaining
 from gridnudge.response.family import Traits
@@ -36,82 +37,79 @@ class Options(DualSettings):
         return None
 
 
-class Tuning(NamedTuple):
+class Given(NamedTuple):
+    limits: Limits
+    belief: Response
+    pull_back: Stage
+    argmin: Stage
+    """From the multipliers' weights to the incentive: `exact_form` or `printed_form`."""
     growth: float
     bound_share: float
     first_multiplier: float
-    printed: bool
-    customer_at: Ints
-    """The customer at each output's bus, or -1."""
+
+
+def update(memory: Memory, given: Given, demand_mw: Floats, outputs: Floats) -> None:
+    """lambda <- [lambda + step h]+, and i <- argmin L(i, lambda)."""
+    memory.scalars.told += 1
+    if memory.scalars.told == 1 and given.bound_share > 0.0:
+        return start_within_bound(memory, given, outputs)
+    if ascend(memory, given.limits, outputs, memory.scalars.dual_step):
+        memory.scalars.dual_step += given.growth
+    apply(given.argmin, memory.weights, memory.incentive)
 
 
 @kernel
-def minimise(memory: Memory, view: View) -> None:
-    """i <- argmin L(i, lambda), which separates by customer. Leaves R'lambda in `direction`."""
-    pull_back(view.sensitivity, memory.weights, memory.direction)
-    for j in range(len(memory.incentive)):
-        memory.incentive[j] = best_offer(view.belief, j, memory.direction[j] * view.belief.excess_mw[j])
+def exact_form(belief: Response, pull_back: Stage, pull: Floats, weights: Floats, incentive: Floats) -> None:
+    """The Lagrangian separates by customer. Leaves R'lambda in `pull`."""
+    apply(pull_back, weights, pull)
+    for j in range(len(incentive)):
+        incentive[j] = best_offer(belief, j, pull[j] * belief.excess_mw[j])
+
+
+def printed_form(
+    customer_at: Ints, belief: Response, pull_back: Stage, pull: Floats, weights: Floats, incentive: Floats
+) -> None:
+    """i <- t - 1 / R'(2 b lambda), which has b on the wrong side of R. A bus without a customer has -1."""
+    for r, j in enumerate(customer_at):
+        weights[r] *= 2.0 * belief.excess_mw[j] / belief.threshold[j] ** 2 if j >= 0 else 0.0
+    apply(pull_back, weights, pull)
+    for j in range(len(incentive)):
+        incentive[j] = max(0.0, belief.threshold[j] - 1.0 / pull[j]) if pull[j] > 0.0 else 0.0
 
 
 @kernel
-def printed_form(memory: Memory, tuning: Tuning, view: View) -> None:
-    """i <- t - 1 / R'(2 b lambda), which has b on the wrong side of R."""
-    excess, threshold = view.belief.excess_mw, view.belief.threshold
-    for r in range(len(memory.weights)):
-        j = tuning.customer_at[r]
-        memory.weights[r] *= 2.0 * excess[j] / threshold[j] ** 2 if j >= 0 else 0.0
-    pull_back(view.sensitivity, memory.weights, memory.direction)
-    for j in range(len(memory.incentive)):
-        pull = memory.direction[j]
-        memory.incentive[j] = max(0.0, threshold[j] - 1.0 / pull) if pull > 0.0 else 0.0
-
-
-@kernel
-def start_within_bound(memory: Memory, tuning: Tuning, view: View, outputs: Floats) -> float:
-    """Start at positive multipliers, and return the theorem's bound 2 m(lambda) / |h|^2 on the step."""
-    limits, dual_value = view.limits, 0.0
+def start_within_bound(memory: Memory, given: Given, outputs: Floats) -> None:
+    """Start at positive multipliers, with a share of the theorem's bound 2 m(lambda) / |h|^2 on the step."""
+    limits, belief, dual_value = given.limits, given.belief, 0.0
     for r in range(len(outputs)):
         under, over = limits.lower[r] - outputs[r], outputs[r] - limits.upper[r]
         breach = max(under, over) * limits.scale[r]
         if breach > -1e300:
-            multiplier = tuning.first_multiplier * (1.0 if breach > 0.0 else _BARELY_POSITIVE)
+            multiplier = given.first_multiplier * (1.0 if breach > 0.0 else _BARELY_POSITIVE)
             (memory.below if under > over else memory.above)[r] = multiplier
             memory.weights[r] = (memory.above[r] - memory.below[r]) * limits.scale[r]
             dual_value += multiplier * breach
-    minimise(memory, view)
+    exact_form(belief, given.pull_back, memory.direction, memory.weights, memory.incentive)
     for j in range(len(memory.incentive)):
-        shed = view.belief.excess_mw[j] * (1.0 - remaining(view.belief, j, memory.incentive[j]))
+        shed = belief.excess_mw[j] * (1.0 - remaining(belief, j, memory.incentive[j]))
         dual_value += memory.incentive[j] - memory.direction[j] * shed
-    return 2.0 * dual_value / squared_breach(limits, outputs)
-
-
-@kernel
-def update(memory: Memory, tuning: Tuning, view: View, demand_mw: Floats, outputs: Floats) -> None:
-    own = memory.scalars[0]
-    own.told += 1
-    if own.told == 1 and tuning.bound_share > 0.0:
-        bound = start_within_bound(memory, tuning, view, outputs)
-        # The theorem allows no step where its bound is not positive: stand still.
-        own.dual_step = max(tuning.bound_share * bound, 1e-300)
-        return
-    if ascend(memory, view.limits, outputs, own.dual_step, 1.0):
-        own.dual_step += tuning.growth
-    if tuning.printed:
-        printed_form(memory, tuning, view)
-    else:
-        minimise(memory, view)
+    bound = 2.0 * dual_value / squared_breach(limits, outputs)
+    # The theorem allows no step where its bound is not positive: stand still.
+    memory.scalars.dual_step = max(given.bound_share * bound, 1e-300)
 
 
 class Daio(Rule):
-    update = staticmethod(update)
-
-    def tune(self) -> Tuning:
-        options, feeder = self.options, self.briefing.model.feeder
-        customer = {label: j for j, label in enumerate(feeder.customers)}
-        return Tuning(
-            0.0 if options.bound_share else options.dual_growth,
-            options.bound_share or 0.0,
-            options.first_multiplier,
-            options.form == "printed",
-            np.array([*(customer.get(bus, -1) for bus in feeder.buses), -1], dtype=np.int64),
-        )
+    def bind(self, briefing: Briefing) -> Stage:
+        assert briefing.belief is not None
+        options, feeder = self.options, briefing.model.feeder
+        known = briefing.belief, briefing.model.pull_back
+        if options.form == "printed":
+            customer = {label: j for j, label in enumerate(feeder.customers)}
+            customer_at = np.array([*(customer.get(bus, -1) for bus in feeder.buses), -1], dtype=np.int64)
+            argmin = Stage(printed_form, customer_at, *known, self.memory.direction)
+        else:
+            argmin = Stage(exact_form, *known, self.memory.direction)
+        share = options.bound_share or 0.0
+        growth = 0.0 if share else options.dual_growth
+        given = Given(briefing.limits, *known, argmin, growth, share, options.first_multiplier)
+        return Stage(update, self.memory, given)

@@ -19,7 +19,7 @@ class DualSettings(AlgorithmSettings):
 
 
 @kernel
-def ascend(memory: Memory, limits: Limits, outputs: Floats, step: float, keep: float) -> bool:
+def ascend(memory: Memory, limits: Limits, outputs: Floats, step: float, keep: float = 1.0) -> bool:
     """lambda <- max(0, keep * lambda + step * h). Returns whether the reading was unsafe."""
     broken = 0
     for r in range(len(outputs)):

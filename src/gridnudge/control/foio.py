@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator
 
-from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.jit import Stage, apply, kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
-from gridnudge.control.rule import Memory, Rule, View
-from gridnudge.grid.products import pull_back
-from gridnudge.response.calculus import multiply_by_slopes
+from gridnudge.control.interface import Briefing
+from gridnudge.control.rule import Memory, Rule
+from gridnudge.grid.limits import Limits
+from gridnudge.response.calculus import times_slopes
 from gridnudge.response.curves import Response
 from gridnudge.response.family import Traits
 from gridnudge.support.arrays import Floats
@@ -51,59 +52,82 @@ class Options(DualSettings):
         return None
 
 
-class Tuning(NamedTuple):
+class Given(NamedTuple):
+    limits: Limits
+    belief: Response
+    pull_back: Stage
+    times_slopes: Stage
+    knows_threshold: bool
     primal_step: float
     growth: float
-    knows_threshold: bool
-    normalised: bool
     gamma_power: float
     constraint_scale: float
 
 
-@kernel
-def gradient(memory: Memory, tuning: Tuning, view: View, demand_mw: Floats) -> None:
-    """Write the Lagrangian's gradient, 1 + g'(i) R'lambda, to `direction`."""
-    pull_back(view.sensitivity, memory.weights, memory.direction)
-    multiply_by_slopes(view.belief, memory.incentive, memory.direction)
-    if not tuning.knows_threshold:  # then only the meter shows that more money can buy nothing
-        for j in range(len(demand_mw)):
-            memory.direction[j] *= (demand_mw[j] - view.setpoint_mw[j]) * view.belief.excess_mw[j] > 0.0
-    for j in range(len(demand_mw)):
-        memory.direction[j] += 1.0
+def update(memory: Memory, given: Given, demand_mw: Floats, outputs: Floats) -> None:
+    """lambda <- [lambda + dual step h]+, and i <- [i - primal step grad L]+."""
+    scalars, gradient = memory.scalars, memory.direction
+    scalars.told += 1
+    if ascend(memory, given.limits, outputs, scalars.dual_step):
+        scalars.dual_step += given.growth
+    lagrangian_gradient(gradient, memory, given, demand_mw)
+    descend(memory.incentive, given, gradient, given.primal_step)
+
+
+def normalised_update(memory: Memory, given: Given, demand_mw: Floats, outputs: Floats) -> None:
+    """The theorem's form: both move at once, by the step gamma_k / |(h, grad L)|."""
+    scalars, gradient = memory.scalars, memory.direction
+    scalars.told += 1
+    lagrangian_gradient(gradient, memory, given, demand_mw)
+    norm = joint_norm(given.constraint_scale**2 * squared_breach(given.limits, outputs), gradient)
+    step = given.primal_step / (scalars.told**given.gamma_power * norm)
+    ascend(memory, given.limits, outputs, step * given.constraint_scale**2)
+    descend(memory.incentive, given, gradient, step)
 
 
 @kernel
-def update(memory: Memory, tuning: Tuning, view: View, demand_mw: Floats, outputs: Floats) -> None:
-    own, step = memory.scalars[0], tuning.primal_step
-    own.told += 1
-    if tuning.normalised:
-        gradient(memory, tuning, view, demand_mw)
-        squares = tuning.constraint_scale**2 * squared_breach(view.limits, outputs)
-        for j in range(len(demand_mw)):
-            squares += memory.direction[j] ** 2
-        step /= own.told**tuning.gamma_power * math.sqrt(squares)
-        ascend(memory, view.limits, outputs, step * tuning.constraint_scale**2, 1.0)
-    else:
-        if ascend(memory, view.limits, outputs, own.dual_step, 1.0):
-            own.dual_step += tuning.growth
-        gradient(memory, tuning, view, demand_mw)
-    for j in range(len(demand_mw)):
-        most = view.belief.threshold[j] if tuning.knows_threshold else math.inf
-        memory.incentive[j] = min(max(0.0, memory.incentive[j] - step * memory.direction[j]), most)
+def lagrangian_gradient(gradient: Floats, memory: Memory, given: Given, demand_mw: Floats) -> None:
+    """1 + g'(i) R'lambda."""
+    belief = given.belief
+    apply(given.pull_back, memory.weights, gradient)
+    apply(given.times_slopes, memory.incentive, gradient)
+    if not given.knows_threshold:  # then only the meter shows that more money can buy nothing
+        for j in range(len(gradient)):
+            gradient[j] *= (demand_mw[j] - belief.setpoint_mw[j]) * belief.excess_mw[j] > 0.0
+    for j in range(len(gradient)):
+        gradient[j] += 1.0
+
+
+@kernel
+def descend(incentive: Floats, given: Given, gradient: Floats, step: float) -> None:
+    """Stops at 0, and at the threshold if that is known."""
+    for j in range(len(incentive)):
+        most = given.belief.threshold[j] if given.knows_threshold else math.inf
+        incentive[j] = min(max(0.0, incentive[j] - step * gradient[j]), most)
+
+
+@kernel
+def joint_norm(squares: float, values: Floats) -> float:
+    for j in range(len(values)):
+        squares += values[j] ** 2
+    return math.sqrt(squares)
 
 
 class Foio(Rule):
-    update = staticmethod(update)
-
-    def tune(self) -> Tuning:
+    def bind(self, briefing: Briefing) -> Stage:
+        assert briefing.belief is not None
         options = self.options
         if options.step_rule == "constant":
             self.memory.scalars["dual_step"] = options.primal_step * options.constraint_scale**2
-        return Tuning(
+        given = Given(
+            briefing.limits,
+            briefing.belief,
+            briefing.model.pull_back,
+            times_slopes(briefing.belief),
+            options.gradient != "estimated",
             options.primal_step,
             options.dual_growth if options.step_rule == "published" else 0.0,
-            options.gradient != "estimated",
-            options.step_rule == "normalised",
             options.gamma_power,
             options.constraint_scale,
         )
+        return Stage(normalised_update if options.step_rule == "normalised" else update, self.memory, given)

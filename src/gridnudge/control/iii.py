@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from gridnudge.compiled.jit import kernel
-from gridnudge.control.interface import AlgorithmSettings
-from gridnudge.control.rule import Memory, Rule, View
+from gridnudge.compiled.jit import Stage, kernel
+from gridnudge.control.interface import AlgorithmSettings, Briefing
+from gridnudge.control.rule import Memory, Rule
 from gridnudge.support.arrays import Floats
 
 
@@ -14,18 +14,26 @@ class Options(AlgorithmSettings):
     """Incentive added for each MW away from the setpoint."""
 
 
+def update(memory: Memory, step: float, setpoint_mw: Floats, demand_mw: Floats, outputs: Floats) -> None:
+    """r = g(i) - u*, and i <- i + step r."""
+    note_sides(memory.direction, demand_mw, setpoint_mw)
+    increase(memory.incentive, step, memory.direction, demand_mw, setpoint_mw)
+
+
 @kernel
-def update(memory: Memory, step: float, view: View, demand_mw: Floats, outputs: Floats) -> None:
-    for j in range(len(demand_mw)):
-        away = demand_mw[j] - view.setpoint_mw[j]
-        # A customer who starts below the setpoint is being paid to curtail generation.
-        if memory.direction[j] == 0.0:
-            memory.direction[j] = np.sign(away)
-        memory.incentive[j] = max(0.0, memory.incentive[j] + step * memory.direction[j] * away)
+def note_sides(side: Floats, demand_mw: Floats, setpoint_mw: Floats) -> None:
+    """A customer who starts below the setpoint is being paid to curtail generation."""
+    for j in range(len(side)):
+        if side[j] == 0.0:
+            side[j] = np.sign(demand_mw[j] - setpoint_mw[j])
+
+
+@kernel
+def increase(incentive: Floats, step: float, side: Floats, demand_mw: Floats, setpoint_mw: Floats) -> None:
+    for j in range(len(incentive)):
+        incentive[j] = max(0.0, incentive[j] + step * side[j] * (demand_mw[j] - setpoint_mw[j]))
 
 
 class Iii(Rule):
-    update = staticmethod(update)
-
-    def tune(self) -> float:
-        return float(self.options.step)
+    def bind(self, briefing: Briefing) -> Stage:
+        return Stage(update, self.memory, self.options.step, briefing.setpoint_mw)

@@ -1,17 +1,12 @@
 """Algorithms whose update rule is a kernel. The same kernel serves `tell` and the compiled loop."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridnudge.compiled.jit import Compiled
+from gridnudge.compiled.jit import Stage
 from gridnudge.compiled.vectors import aligned
 from gridnudge.control.interface import Algorithm, Briefing
-from gridnudge.grid.limits import Limits
-from gridnudge.grid.products import Sensitivity
-from gridnudge.response.curves import CONVEX, Curve, Response, pack
 from gridnudge.support.arrays import Floats
 
 _SCALARS = np.dtype([("told", "i8"), ("dual_step", "f8"), ("been_safe", "i8"), ("probed", "f8")])
@@ -33,66 +28,48 @@ class Memory(NamedTuple):
     weights: Floats
     """The derivative of the Lagrangian by each output."""
     scalars: Any
-    """One record: readings `told`, the `dual_step`, whether it has `been_safe`, the value last `probed`."""
-
-
-class View(NamedTuple):
-    """A briefing as arrays. A rule is given this, its memory and the readings, and nothing else."""
-
-    setpoint_mw: Floats
-    limits: Limits
-    sensitivity: Sensitivity
-    belief: Response
-
-
-Update = Callable[[Memory, Any, View, Floats, Floats], None]
-_compiled = cache(Compiled)
+    """A record: readings `told`, the `dual_step`, whether it has `been_safe`, the value last `probed`."""
 
 
 class Rule(Algorithm):
-    """A subclass names its `update` kernel and packs its options for it in `tune`."""
+    """A subclass binds its kernel to its memory and to what it may know, and the kernel sees nothing else."""
 
-    update: ClassVar[Callable[..., None]]
+    update: Stage
+    """Takes the readings, demand and outputs, and leaves the next offer in `memory`."""
 
     def __init__(self, briefing: Briefing, options: Any) -> None:
         super().__init__(briefing, options)
         incentive, direction, probe = map(aligned, np.zeros((3, len(briefing.setpoint_mw))))
         below, above, weights = map(aligned, np.zeros((3, len(briefing.limits.lower))))
         offer = incentive if self.offers_per_iteration == 1 else probe
-        self.memory = Memory(offer, incentive, direction, below, above, weights, np.zeros(1, _SCALARS))
+        self.memory = Memory(offer, incentive, direction, below, above, weights, np.zeros((), _SCALARS))
         self.memory.scalars["dual_step"] = getattr(options, "dual_step", 0.0)
         below[:-1] = getattr(options, "start_multiplier", 0.0)
         offer[:] = incentive[:] = getattr(options, "start_incentive", 0.0)
-        self.tuning = self.tune()
-        self._no_belief = pack(0 * incentive, 0 * incentive, [Curve(CONVEX, 1.0)] * len(incentive))
         self.rebrief(briefing)
 
-    def tune(self) -> Any:
-        """The options as numbers that the kernel can read."""
+    def bind(self, briefing: Briefing) -> Stage:
+        """The update, with the options and the briefing as numbers that a kernel can read."""
         raise NotImplementedError
 
     def rebrief(self, briefing: Briefing) -> None:
         super().rebrief(briefing)
-        belief = self._no_belief if briefing.belief is None else briefing.belief
-        self.view = View(
-            np.array(briefing.setpoint_mw), briefing.limits, briefing.model.sensitivity(), belief
-        )
+        self.update = self.bind(briefing)
 
     def ask(self) -> Floats:
         return self.memory.offer.copy()
 
     def tell(self, demand_mw: Floats, outputs: Floats) -> None:
-        readings = np.array(demand_mw, dtype=float), np.array(outputs, dtype=float)
-        _compiled(type(self).update)(self.memory, self.tuning, self.view, *readings)
+        self.update(np.array(demand_mw, dtype=float), np.array(outputs, dtype=float))
 
     @property
     def recommendation(self) -> Floats:
         return self.memory.incentive.copy()
 
     def state(self) -> dict[str, Any]:
-        return {name: array.tolist() for name, array in self.memory._asdict().items()}
+        return {name: array.ravel().tolist() for name, array in self.memory._asdict().items()}
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, array in self.memory._asdict().items():
             saved = [tuple(state[name][0])] if name == "scalars" else state[name]
-            array[:] = np.array(saved, dtype=array.dtype).reshape(array.shape)
+            array[...] = np.array(saved, dtype=array.dtype).reshape(array.shape)

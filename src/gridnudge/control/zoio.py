@@ -5,11 +5,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.jit import Stage, kernel
 from gridnudge.compiled.randomness import signed_uniform, state_at
 from gridnudge.compiled.reductions import dot, total
 from gridnudge.control.duals import DualSettings, ascend
-from gridnudge.control.rule import Memory, Rule, View
+from gridnudge.control.interface import Briefing
+from gridnudge.control.rule import Memory, Rule
+from gridnudge.grid.limits import Limits
 from gridnudge.support.arrays import Floats
 
 
@@ -30,7 +32,8 @@ class Options(DualSettings):
     """Random probes as in the case study, or one frequency a customer as the theorem assumes."""
 
 
-class Tuning(NamedTuple):
+class Given(NamedTuple):
+    limits: Limits
     primal_step: float
     growth: float
     sigma: float
@@ -42,18 +45,52 @@ class Tuning(NamedTuple):
     """One period of the sinusoid; empty for uniform exploration."""
 
 
+def update(memory: Memory, given: Given, demand_mw: Floats, outputs: Floats) -> None:
+    """lambda <- [(1 - step d) lambda + step h]+, and i <- [(1 - step p) i - step (estimate of grad L)]+."""
+    scalars, i, zeta, step = memory.scalars, memory.incentive, memory.direction, given.primal_step
+    iteration, reading = divmod(scalars.told, 3)
+    scalars.told += 1
+    if reading == 0:  # of i
+        dual_update(memory, given, outputs, keep=1.0 - given.decay - scalars.dual_step * given.d)
+        explore(zeta, given.seed, given.wave, iteration)
+        move(memory.offer, i, given.sigma, zeta)
+    elif reading == 1:  # of i + sigma zeta
+        scalars.probed = lagrangian(memory, outputs)
+        move(memory.offer, i, -given.sigma, zeta)
+    else:  # of i - sigma zeta
+        slope = (scalars.probed - lagrangian(memory, outputs)) / (2.0 * given.sigma)
+        move(i, i, -step * slope, zeta, keep=1.0 - step * given.p)
+        move(memory.offer, i, 0.0, zeta)
+
+
 @kernel
-def explore(zeta: Floats, tuning: Tuning, iteration: int) -> None:
-    period = len(tuning.wave)
+def dual_update(memory: Memory, given: Given, outputs: Floats, keep: float) -> None:
+    """The multipliers' step grows only until the first safe reading."""
+    if not ascend(memory, given.limits, outputs, memory.scalars.dual_step, keep):
+        memory.scalars.been_safe = 1
+    elif not memory.scalars.been_safe:
+        memory.scalars.dual_step += given.growth
+
+
+@kernel
+def explore(zeta: Floats, seed: int, wave: Floats, iteration: int) -> None:
+    period = len(wave)
     if period:
         phase, turn = 0, iteration % period
         for j in range(len(zeta)):
             phase += turn if phase + turn < period else turn - period
-            zeta[j] = tuning.wave[phase]
+            zeta[j] = wave[phase]
     else:
-        state = state_at(tuning.seed, iteration * len(zeta))
+        state = state_at(seed, iteration * len(zeta))
         for j in range(len(zeta)):
             zeta[j], state = signed_uniform(state)
+
+
+@kernel
+def move(result: Floats, start: Floats, distance: float, direction: Floats, keep: float = 1.0) -> None:
+    """result <- [keep start + distance direction]+."""
+    for j in range(len(result)):
+        result[j] = max(0.0, keep * start[j] + distance * direction[j])
 
 
 @kernel
@@ -62,47 +99,22 @@ def lagrangian(memory: Memory, outputs: Floats) -> float:
     return total(memory.offer) + dot(memory.weights, outputs)
 
 
-@kernel
-def update(memory: Memory, tuning: Tuning, view: View, demand_mw: Floats, outputs: Floats) -> None:
-    own, incentive, zeta = memory.scalars[0], memory.incentive, memory.direction
-    iteration, reading = divmod(own.told, 3)
-    own.told += 1
-    if reading == 0:  # of the iterate
-        keep = 1.0 - tuning.decay - own.dual_step * tuning.d
-        if not ascend(memory, view.limits, outputs, own.dual_step, keep):
-            own.been_safe = 1
-        elif not own.been_safe:
-            own.dual_step += tuning.growth
-        explore(zeta, tuning, iteration)
-        reach = tuning.sigma
-    elif reading == 1:  # of i + sigma zeta
-        own.probed = lagrangian(memory, outputs)
-        reach = -tuning.sigma
-    else:  # of i - sigma zeta
-        slope = (own.probed - lagrangian(memory, outputs)) / (2.0 * tuning.sigma)
-        keep, stride = 1.0 - tuning.primal_step * tuning.p, tuning.primal_step * slope
-        for j in range(len(incentive)):
-            incentive[j] = max(0.0, keep * incentive[j] - stride * zeta[j])
-        reach = 0.0
-    for j in range(len(incentive)):
-        memory.offer[j] = max(0.0, incentive[j] + reach * zeta[j])
-
-
 class Zoio(Rule):
-    update = staticmethod(update)
     offers_per_iteration = 3
 
-    def tune(self) -> Tuning:
+    def bind(self, briefing: Briefing) -> Stage:
         options = self.options
         # Frequencies 1 to n are orthogonal over 2n + 1 samples, so zeta zeta' averages to the identity.
         period = 2 * len(self.memory.incentive) + 1 if options.exploration == "sinusoid" else 0
-        return Tuning(
+        given = Given(
+            briefing.limits,
             options.primal_step,
             options.dual_growth,
             options.sigma,
             options.decay if options.dual_regularisation is None else 0.0,
             options.primal_regularisation,
             options.dual_regularisation or 0.0,
-            self.briefing.seed,
+            briefing.seed,
             np.sqrt(2) * np.sin(np.linspace(0, 2 * np.pi, period, endpoint=False)),
         )
+        return Stage(update, self.memory, given)

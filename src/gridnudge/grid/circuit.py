@@ -68,6 +68,7 @@ class Circuit:
             program([steps], self.nodes),
             inverse_pivot,
             open_circuit,
+            open_circuit[:0],
             open_circuit,
             self.fixed_power,
             self.fixed_power,

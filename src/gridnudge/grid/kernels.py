@@ -1,4 +1,4 @@
-"""The grid inside the compiled loop: a linear model, or the AC power flow."""
+"""The AC power flow."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridnudge.compiled.jit import kernel
-from gridnudge.grid.products import Sensitivity, push_forward
 from gridnudge.grid.programs import Program, run_forwards
 from gridnudge.support.arrays import Floats
 
@@ -24,8 +23,9 @@ class PowerFlow(NamedTuple):
     """With `inverse_pivot`, multiplies by the inverse of the admittance matrix."""
     inverse_pivot: Complexes
     open_circuit: Complexes
+    start: Complexes
+    """The voltages that every solution starts from. If it is empty, each starts from the last."""
     voltage: Complexes
-    """The last solution, from which the next starts."""
     power: Complexes
     fixed_power: Complexes
     """Injection at zero active demand. The last entry gathers all that is at the substations."""
@@ -36,18 +36,12 @@ class PowerFlow(NamedTuple):
     bus_node: NDArray[np.uint32]
 
 
-class Plant(NamedTuple):
-    is_ac: bool
-    offset: Floats
-    """A linear model's outputs at zero demand."""
-    sensitivity: Sensitivity
-    flow: PowerFlow
-
-
 @kernel
 def power_flow(flow: PowerFlow, demand_mw: Floats, outputs: Floats) -> bool:
     """Iterate V <- e + Z conj(S / V) to its fixed point. If it has none: False, and a cold start next."""
     voltage, power, current = flow.voltage, flow.power, flow.solve.work
+    for node in range(len(flow.start)):
+        voltage[node] = flow.start[node]
     for node in range(len(power)):
         power[node] = flow.fixed_power[node]
     for j in range(len(demand_mw)):
@@ -75,12 +69,3 @@ def power_flow(flow: PowerFlow, demand_mw: Floats, outputs: Floats) -> bool:
     for node in range(len(voltage)):
         voltage[node] = flow.open_circuit[node]
     return False
-
-
-@kernel
-def evaluate(plant: Plant, demand_mw: Floats, outputs: Floats) -> bool:
-    """Write the voltages and the substation's import. False if the power flow collapses."""
-    if plant.is_ac:
-        return power_flow(plant.flow, demand_mw, outputs)
-    push_forward(plant.sensitivity, plant.offset, demand_mw, outputs)
-    return True

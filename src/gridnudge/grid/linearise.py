@@ -1,10 +1,13 @@
 """The derivative of voltages and import by demand: the true one, or the paper's R and X."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
 from gridnudge.grid.circuit import Circuit
 from gridnudge.grid.kernels import PowerFlow
+from gridnudge.grid.products import Sensitivity, tiled
 from gridnudge.grid.programs import Program, factorise, program, substitution
 from gridnudge.grid.radial import Side, Sweep, Tree, branches
 from gridnudge.support.arrays import Floats, Ints
@@ -18,7 +21,7 @@ class Linearisation:
     """
 
     def __init__(self, circuit: Circuit, flow: PowerFlow, printed: bool) -> None:
-        n, nodes = circuit.nodes, np.arange(circuit.nodes)
+        self._circuit, n, nodes = circuit, circuit.nodes, np.arange(circuit.nodes)
         voltage = flow.open_circuit if printed else flow.voltage
         own = np.zeros(n, complex) if printed else np.conj(flow.power[:n] / voltage**2)
         row, column = np.append(circuit.rows, nodes), np.append(circuit.columns, nodes)
@@ -51,7 +54,23 @@ class Linearisation:
         adjoint = self._factors.solve(chosen, "T").T
         return (adjoint[:, self._driven] * self._drive).sum(axis=1) + np.outer(~is_bus, self._direct)
 
-    def program(self) -> Program:
+    @cached_property
+    def matrix(self) -> Floats:
+        """All the rows."""
+        return np.ascontiguousarray(self.rows(np.arange(self._read.shape[1] + 1)))
+
+    @cached_property
+    def dense(self) -> Sensitivity:
+        return Sensitivity(self.matrix[-1], dense=tiled(self.matrix[:-1]))
+
+    @cached_property
+    def sparse(self) -> Sensitivity:
+        import_per_mw = np.array(self.rows(np.array([-1]))[0])
+        if tree := self._circuit.tree:
+            return Sensitivity(import_per_mw, sweep=self._sweep(tree))
+        return Sensitivity(import_per_mw, program=self._program())
+
+    def _program(self) -> Program:
         """The map to the voltages, over a work array of customers, state and buses."""
         (targets, sources, factors), slots, scales = substitution(self._factors)
         customers, buses, states = np.arange(len(self._direct)), np.arange(self._read.shape[1]), len(slots)
@@ -64,7 +83,7 @@ class Linearisation:
         ]
         return program(parts, output + len(buses))
 
-    def sweep(self, tree: Tree) -> Sweep:
+    def _sweep(self, tree: Tree) -> Sweep:
         """The map to the voltages, on a radial feeder."""
         up, branch, down = branches(self._matrix, self._factors, tree)
         driven, read = tree.place[self._driven[0]], tree.place[self._read[0]]

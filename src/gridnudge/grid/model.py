@@ -1,23 +1,28 @@
 """A feeder's response to demand around a setpoint: the printed model, the true Jacobian, or AC power flow."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridnudge.compiled.jit import Compiled
-from gridnudge.grid.circuit import renewed, solved
+from gridnudge.compiled.jit import Stage
+from gridnudge.grid.circuit import Circuit, renewed, solved
 from gridnudge.grid.feeder import CollapseError, Feeder
-from gridnudge.grid.kernels import Plant, evaluate
+from gridnudge.grid.kernels import power_flow
 from gridnudge.grid.linearise import Linearisation
 from gridnudge.grid.names import KINDS
-from gridnudge.grid.products import Sensitivity, tiled
+from gridnudge.grid.products import Sensitivity, pull_back, push_forward
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError, suggest
 
 DENSE_ENTRIES = 64 * 64  # a dense product suits small feeders, but grows with the square of the buses
 
-_evaluate = Compiled(evaluate)
+
+@lru_cache(maxsize=2)
+def _printed(circuit: Circuit, mvar_per_mw: bytes) -> Linearisation:
+    """The printed model does not depend on the setpoint, which in a time-varying run moves every minute."""
+    ratios = np.frombuffer(mvar_per_mw)
+    return Linearisation(circuit, circuit.flow(0 * ratios, ratios), printed=True)
 
 
 class GridModel:
@@ -50,52 +55,45 @@ class GridModel:
 
     @cached_property
     def _linearisation(self) -> Linearisation:
-        return Linearisation(self.feeder.circuit, self._flow, printed=self.kind == "paper")
+        if self.kind == "paper":
+            return _printed(self.feeder.circuit, self.mvar_per_mw.tobytes())
+        return Linearisation(self.feeder.circuit, self._flow, printed=False)
 
-    @cached_property
-    def _matrix(self) -> Floats:
-        return np.ascontiguousarray(self._linearisation.rows(np.arange(len(self._at_setpoint))))
-
-    @cached_property
+    @property
     def _sensitivity(self) -> Sensitivity:
-        if self._dense:
-            return Sensitivity(self._matrix[-1], dense=tiled(self._matrix[:-1]))
-        import_per_mw = np.array(self._linearisation.rows(np.array([-1]))[0])
-        if tree := self.feeder.circuit.tree:
-            return Sensitivity(import_per_mw, sweep=self._linearisation.sweep(tree))
-        return Sensitivity(import_per_mw, program=self._linearisation.program())
+        return self._linearisation.dense if self._dense else self._linearisation.sparse
 
     @cached_property
-    def _linear_plant(self) -> Plant:
-        plant = Plant(False, 0 * self._at_setpoint, self._sensitivity, self._flow)
-        moved = np.empty_like(self._at_setpoint)
-        _evaluate(plant, self.setpoint_mw, moved)
-        return plant._replace(offset=self._at_setpoint - moved)
+    def evaluate(self) -> Stage:
+        """From demand to outputs, failing on a collapse. Earlier calls make no difference."""
+        if self.kind == "ac":
+            return Stage(power_flow, renewed(self._flow)._replace(start=self._flow.voltage))
+        offset, moved = 0 * self._at_setpoint, np.empty_like(self._at_setpoint)
+        stage = Stage(push_forward, offset, *self._sensitivity)
+        stage(self.setpoint_mw, moved)
+        offset[:] = self._at_setpoint - moved
+        return stage
+
+    @cached_property
+    def pull_back(self) -> Stage:
+        """From weights on the outputs to their sum's derivative by demand, at the setpoint."""
+        return Stage(pull_back, *self._sensitivity)
+
+    def plant(self) -> Stage:
+        """`evaluate` for one run, in which each power flow starts from the last."""
+        return Stage(power_flow, renewed(self._flow)) if self.kind == "ac" else self.evaluate
 
     def outputs(self, demand_mw: ArrayLike) -> Floats:
-        """The outputs at this demand; all NaN on a collapse. Earlier calls make no difference."""
-        demand = np.array(demand_mw, dtype=float).reshape(self.setpoint_mw.shape)
-        if self.kind == "ac":
-            return solved(self._flow, demand)[0]
-        outputs = np.empty_like(self._at_setpoint)
-        _evaluate(self._linear_plant, demand, outputs)
+        """The outputs at this demand; all NaN on a collapse."""
+        outputs = np.full_like(self._at_setpoint, np.nan)
+        self.evaluate(np.array(demand_mw, dtype=float).reshape(self.setpoint_mw.shape), outputs)
         return outputs
 
     def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
         """The derivatives of `outputs[rows]` by demand, at this demand: rows x customers."""
         if self.kind != "ac":
-            return self._matrix[rows] if self._dense else self._linearisation.rows(rows)
+            return self._linearisation.matrix[rows] if self._dense else self._linearisation.rows(rows)
         outputs, flow = solved(self._flow, demand_mw)
         if np.isnan(outputs).any():
             raise CollapseError(f"The power flow of {self.feeder.name} collapses at this demand.")
         return Linearisation(self.feeder.circuit, flow, printed=False).rows(rows)
-
-    def sensitivity(self) -> Sensitivity:
-        """The derivative at the setpoint, for the kernel `pull_back`."""
-        return self._sensitivity.copy()
-
-    def plant(self) -> Plant:
-        """The model for the kernel `evaluate`, with its own scratch space and warm start."""
-        if self.kind == "ac":
-            return Plant(True, self._at_setpoint, Sensitivity(np.zeros(0)), renewed(self._flow))
-        return self._linear_plant._replace(sensitivity=self.sensitivity())

@@ -1,15 +1,7 @@
 """Slopes and minimisers of response curves, for algorithms that are granted a functional form."""
 
-from gridnudge.compiled.jit import kernel
-from gridnudge.response.curves import (
-    CONCAVE,
-    CONVEX,
-    Response,
-    knot_reached,
-    one_polynomial,
-    power,
-    segment_slope,
-)
+from gridnudge.compiled.jit import Stage, kernel
+from gridnudge.response.curves import CONCAVE, CONVEX, Response, knot_reached, power, segment_slope
 from gridnudge.support.arrays import Floats
 
 
@@ -39,16 +31,21 @@ def multiply_alike(response: Response, shape: int, exponent: int, offer: Floats,
 
 
 @kernel
-def multiply_by_slopes(response: Response, offer: Floats, values: Floats) -> None:
-    """Multiply each customer's value by the derivative of their demand by their offer."""
-    shape, exponent = response.shape[0], response.exponent[0]
-    if not one_polynomial(response):
-        for j in range(len(offer)):
-            values[j] *= response.excess_mw[j] * slope(response, j, offer[j])
-    elif shape == CONVEX and exponent <= 2:  # the compiler drops the higher powers here
-        multiply_alike(response, CONVEX, 2 if exponent == 2 else 1, offer, values)
-    else:
-        multiply_alike(response, shape, exponent, offer, values)
+def multiply_low_powers(response: Response, exponent: int, offer: Floats, values: Floats) -> None:
+    multiply_alike(response, CONVEX, 2 if exponent == 2 else 1, offer, values)  # drops the higher powers
+
+
+@kernel
+def multiply_each(response: Response, offer: Floats, values: Floats) -> None:
+    for j in range(len(offer)):
+        values[j] *= response.excess_mw[j] * slope(response, j, offer[j])
+
+
+def times_slopes(response: Response) -> Stage:
+    """Given the offers, multiplies each customer's value by the derivative of their demand by their offer."""
+    if (shared := response.polynomial()) and shared <= (CONVEX, 2):
+        return Stage(multiply_low_powers, response, shared[1])
+    return Stage(multiply_alike, response, *shared) if shared else Stage(multiply_each, response)
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.compiled.jit import Compiled, kernel
+from gridnudge.compiled.jit import Compiled, Stage, kernel
 from gridnudge.support.arrays import Floats, Ints
 
 CONVEX = 0  # (1 - offer / threshold) ** exponent; exponent 1 is the linear response
@@ -49,6 +49,17 @@ class Response(NamedTuple):
         demand = np.empty(len(self.setpoint_mw))
         _respond(self, np.array(offer, dtype=float).reshape(demand.shape), demand)
         return demand
+
+    def polynomial(self) -> tuple[int, int] | None:
+        """The shape and exponent, if all customers share them. That case has vectorised loops of its own."""
+        (shape, exponent), *others = set(zip(self.shape.tolist(), self.exponent.tolist(), strict=True))
+        return None if others or shape > CONCAVE else (shape, exponent)
+
+    def responder(self) -> Stage:
+        """From offers to demand, as fast as these curves allow."""
+        if (shared := self.polynomial()) == (CONVEX, 2):
+            return Stage(respond_quadratically, self)
+        return Stage(respond_alike, self, *shared) if shared else Stage(respond, self)
 
     def curve(self, customer: int) -> Curve:
         """One customer's curve."""
@@ -137,15 +148,6 @@ def remaining(response: Response, customer: int, offer: float) -> float:
 
 
 @kernel
-def one_polynomial(response: Response) -> bool:
-    """Whether all customers share a shape and an exponent. That case gets vectorised loops of its own."""
-    shape, exponent, differences = response.shape[0], response.exponent[0], 0
-    for j in range(len(response.shape)):
-        differences |= (response.shape[j] ^ shape) | (response.exponent[j] ^ exponent)
-    return differences == 0 and shape <= CONCAVE
-
-
-@kernel
 def respond_alike(response: Response, shape: int, exponent: int, offer: Floats, demand_mw: Floats) -> None:
     for j in range(len(offer)):
         left = polynomial(shape, exponent, response.threshold[j], offer[j])
@@ -153,16 +155,16 @@ def respond_alike(response: Response, shape: int, exponent: int, offer: Floats, 
 
 
 @kernel
+def respond_quadratically(response: Response, offer: Floats, demand_mw: Floats) -> None:
+    """With constants, the paper's main case compiles to less work."""
+    respond_alike(response, CONVEX, 2, offer, demand_mw)
+
+
+@kernel
 def respond(response: Response, offer: Floats, demand_mw: Floats) -> None:
     """Write every customer's demand."""
-    shape, exponent = response.shape[0], response.exponent[0]
-    if not one_polynomial(response):
-        for j in range(len(offer)):
-            demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * remaining(response, j, offer[j])
-    elif shape == CONVEX and exponent == 2:  # as constants, the paper's main case compiles to less work
-        respond_alike(response, CONVEX, 2, offer, demand_mw)
-    else:
-        respond_alike(response, shape, exponent, offer, demand_mw)
+    for j in range(len(offer)):
+        demand_mw[j] = response.setpoint_mw[j] + response.excess_mw[j] * remaining(response, j, offer[j])
 
 
 _respond = Compiled(respond)

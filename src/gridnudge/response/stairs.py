@@ -23,7 +23,7 @@ class Stairs(NamedTuple):
 def stairs_of(response: Response) -> Stairs:
     """Empty, unless all customers have step responses and this layout suits them."""
     customers, knots = response.prices.shape
-    if customers < WIDTH or knots > MOST_KNOTS or (response.shape != STEPS).any():
+    if customers < WIDTH or not 0 < knots <= MOST_KNOTS or (response.shape != STEPS).any():
         return Stairs(np.zeros((0, 0)), np.zeros((0, 0)))
     cells = np.arange(customers), np.minimum(np.arange(knots)[:, None], response.knots - 1)
     demand_mw = response.setpoint_mw + response.excess_mw * response.levels[cells]

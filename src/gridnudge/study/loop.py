@@ -1,21 +1,18 @@
 """The closed loop: offer, response, power flow, reading, update."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.compiled.jit import Compiled, kernel
+from gridnudge.compiled.jit import Compiled, Stage, apply, kernel
 from gridnudge.compiled.randomness import signed_uniform, state_at
 from gridnudge.compiled.reductions import extremes, total
 from gridnudge.compiled.vectors import aligned
 from gridnudge.control.interface import Algorithm
-from gridnudge.control.rule import Memory, Rule, Update, View
-from gridnudge.grid.kernels import Plant, evaluate
+from gridnudge.control.rule import Rule
 from gridnudge.grid.model import GridModel
-from gridnudge.response.curves import Response, respond
-from gridnudge.response.stairs import Stairs, climb, stairs_of
+from gridnudge.response.curves import Response
+from gridnudge.response.stairs import climb, stairs_of
 from gridnudge.support.arrays import Floats, Ints
 
 # The rows of a record, which has a column for each offer and holds true values, free of noise.
@@ -35,9 +32,8 @@ class Disturbance(NamedTuple):
 class World(NamedTuple):
     """The customers and the grid. No algorithm is ever given this."""
 
-    response: Response
-    stairs: Stairs
-    plant: Plant
+    respond: Stage
+    plant: Stage
     disturbance: Disturbance
     errors_drawn: Ints
     felt: Floats
@@ -67,11 +63,8 @@ def make_offer(world: World, offer: Floats, record: Floats, column: int) -> bool
         for j in range(len(offer)):
             world.felt[j] = max(0.0, offer[j] - world.disturbance.envy * cost / len(offer))
         offer = world.felt
-    if len(world.stairs.prices):
-        climb(world.stairs, offer, world.demand_mw)
-    else:
-        respond(world.response, offer, world.demand_mw)
-    if not (evaluate(world.plant, world.demand_mw, world.outputs) and cost < 1e100):
+    apply(world.respond, offer, world.demand_mw)
+    if not (apply(world.plant, world.demand_mw, world.outputs) and cost < 1e100):
         return False
     buses = len(world.outputs) - 1
     record[LOWEST_PU, column], record[HIGHEST_PU, column] = extremes(world.outputs, buses)
@@ -81,19 +74,23 @@ def make_offer(world: World, offer: Floats, record: Floats, column: int) -> bool
     return True
 
 
-_make_offer = Compiled(make_offer)
+@Compiled
+def closed_loop(world: World, offer: Floats, update: Stage, record: Floats) -> int:
+    """Fill the record, and return how many offers were made. `update` writes the next offer."""
+    for column in range(record.shape[1]):
+        if not make_offer(world, offer, record, column):
+            return column
+        apply(update, world.demand_mw, world.outputs)
+    return record.shape[1]
 
 
-@cache
-def _compiled_loop(update: Update) -> Callable[..., int]:
-    def closed_loop(memory: Memory, tuning: Any, view: View, world: World, record: Floats) -> int:
-        for column in range(record.shape[1]):
-            if not make_offer(world, memory.offer, record, column):
-                return column
-            update(memory, tuning, view, world.demand_mw, world.outputs)
-        return record.shape[1]
+def _ignore(demand_mw: Floats, outputs: Floats) -> None:
+    """The update for a single offer, after which the readings are left in the world."""
 
-    return Compiled(closed_loop, update.__module__)
+
+def _one_offer(world: World, offer: Floats) -> tuple[Floats, bool]:
+    outcome = np.full((len(QUANTITIES), 1), np.nan)
+    return outcome[:, 0], closed_loop(world, np.array(offer, dtype=float), Stage(_ignore), outcome) == 1
 
 
 def _end(cost: float) -> RunEnded:
@@ -107,6 +104,8 @@ class ClosedLoop:
         self.algorithm = algorithm
         self.measurements = 0
         self._disturbance = disturbance
+        customers, outputs = len(algorithm.briefing.setpoint_mw), len(algorithm.briefing.limits.lower)
+        self._scratch = [aligned(np.zeros(size)) for size in (customers, customers, outputs)]
         self._errors_drawn = np.zeros(1, dtype=np.int64)
         self._model: GridModel | None = None
 
@@ -114,10 +113,12 @@ class ClosedLoop:
         """Put these customers and this grid behind the meters."""
         if plant is not self._model:
             self._model, self._plant = plant, plant.plant()
-        customers, outputs = len(response.threshold), len(plant.feeder.buses) + 1
-        scratch = (aligned(np.zeros(size)) for size in (customers, customers, outputs))
-        self._world = World(
-            response, stairs_of(response), self._plant, self._disturbance, self._errors_drawn, *scratch
+        stairs = stairs_of(response)
+        respond = Stage(climb, stairs) if stairs.prices.size else response.responder()
+        self._world = World(respond, self._plant, self._disturbance, self._errors_drawn, *self._scratch)
+        # For trying an offer: it leaves the noise and the plant's warm start as they were.
+        self._aside = self._world._replace(
+            plant=plant.evaluate, disturbance=Disturbance(envy=self._disturbance.envy)
         )
         self._held: Floats | None = None
 
@@ -130,8 +131,7 @@ class ClosedLoop:
         record = np.empty((len(QUANTITIES), iterations * stride))
         if not isinstance(algorithm, Rule):
             return record, self._ask_and_tell(record, judge)
-        loop = _compiled_loop(type(algorithm).update)
-        made = loop(algorithm.memory, algorithm.tuning, algorithm.view, self._world, record)
+        made = closed_loop(self._world, algorithm.memory.offer, algorithm.update, record)
         self.measurements += made
         if made < record.shape[1]:
             raise _end(record[COST, made])
@@ -142,7 +142,8 @@ class ClosedLoop:
         advice = np.empty_like(record)
         for column in range(record.shape[1]):
             if self._held is None:
-                if not _make_offer(world, np.array(algorithm.ask(), dtype=float), record, column):
+                record[:, column], made = _one_offer(world, algorithm.ask())
+                if not made:
                     raise _end(record[COST, column])
                 algorithm.tell(world.demand_mw.copy(), world.outputs.copy())
                 self.measurements += 1
@@ -160,10 +161,4 @@ class ClosedLoop:
         return advice[:, stride - 1 :: stride] if judge else None
 
     def _try(self, offer: Floats) -> Floats:
-        """What an offer would do, leaving the noise and the plant's warm start as they were."""
-        assert self._model is not None
-        plant = self._model.plant() if self._plant.is_ac else self._plant
-        aside = self._world._replace(plant=plant, errors_drawn=self._errors_drawn.copy())
-        outcome = np.full((len(QUANTITIES), 1), np.nan)
-        _make_offer(aside, np.array(offer, dtype=float), outcome, 0)
-        return outcome[:, 0]
+        return _one_offer(self._aside, offer)[0]
