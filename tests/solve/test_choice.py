@@ -12,7 +12,7 @@ from gridnudge.solve.choice import select as choice_select
 from gridnudge.solve.choice.cheapest import cheapest_choice
 from gridnudge.solve.choice.cuts import Cuts
 from gridnudge.solve.choice.highs import solve_with_highs
-from gridnudge.solve.choice.menu import Menu, Rows, starts
+from gridnudge.solve.choice.menu import Menu, Rows
 from gridnudge.solve.choice.search import search
 from gridnudge.solve.choice.select import select
 from gridnudge.support.errors import GridnudgeError
@@ -45,6 +45,14 @@ def options(model, rng, flexible, count, most_mw):
     return prices, demands
 
 
+def choose(model, limits, prices, demands, cuts=None):
+    """`cheapest_choice`, on lists of any lengths."""
+    price, demand_mw = np.full((2, len(prices), max(map(len, prices))), np.inf)
+    for j, own in enumerate(prices):
+        price[j, : len(own)], demand_mw[j, : len(own)] = own, demands[j]
+    return cheapest_choice(model, limits, price, demand_mw, 1e-6, Cuts() if cuts is None else cuts)
+
+
 def picked(values, picks):
     return np.array([own[k] for own, k in zip(values, picks, strict=True)])
 
@@ -58,8 +66,8 @@ def brute_force(model, limits, prices, demands):
 
 
 def assert_safe_and_priced(model, limits, prices, demands, choice):
-    assert limits.safe(model.outputs(picked(demands, choice.picks)))
-    assert choice.cost == pytest.approx(picked(prices, choice.picks).sum())
+    assert limits.safe(model.outputs(picked(demands, choice.decision)))
+    assert choice.cost == pytest.approx(picked(prices, choice.decision).sum())
     assert choice.bound <= choice.cost
 
 
@@ -70,7 +78,7 @@ def test_equals_brute_force(kind, substation):
     limits = limits_of(model, **substation)
     for seed in range(6):
         prices, demands = options(model, np.random.default_rng(seed), FEW, 4, 0.5)
-        choice = cheapest_choice(model, limits, prices, demands)
+        choice = choose(model, limits, prices, demands)
         assert_safe_and_priced(model, limits, prices, demands, choice)
         assert choice.proven
         assert choice.cost == pytest.approx(brute_force(model, limits, prices, demands), rel=1e-6)
@@ -84,7 +92,7 @@ def test_surplus_generation_is_only_called_proven_on_linear_models(kind, limit):
     limits = limits_of(model, **limit)
     for seed in range(4):
         prices, demands = options(model, np.random.default_rng(seed), FEW, 4, -1.5)
-        choice = cheapest_choice(model, limits, prices, demands)
+        choice = choose(model, limits, prices, demands)
         assert_safe_and_priced(model, limits, prices, demands, choice)
         assert choice.cost == pytest.approx(brute_force(model, limits, prices, demands), rel=1e-6)
         assert choice.proven == (kind != "ac")
@@ -95,9 +103,9 @@ def test_a_distant_tangent_of_an_upper_limit_does_not_hide_the_only_safe_choice(
     limits = limits_of(model, v_max=model.outputs(model.setpoint_mw)[:-1].max() + 1e-5)
     demands = [np.array([mw - 0.1, mw]) for mw in model.setpoint_mw]
     prices = [np.array([0.0, 1.0])] * len(demands)
-    choice = cheapest_choice(model, limits, prices, demands)
+    choice = choose(model, limits, prices, demands)
     assert_safe_and_priced(model, limits, prices, demands, choice)
-    assert cheapest_choice(model, limits.tightened(1e-4), prices, demands) is None
+    assert choose(model, limits.tightened(1e-4), prices, demands) is None
 
 
 def test_options_that_collapse_the_power_flow():
@@ -105,18 +113,18 @@ def test_options_that_collapse_the_power_flow():
     limits = limits_of(model)
     prices, demands = options(model, np.random.default_rng(0), FEW, 4, 8.0)
     assert np.isnan(model.outputs(np.array([own.max() for own in demands]))).all()
-    choice = cheapest_choice(model, limits, prices, demands)
+    choice = choose(model, limits, prices, demands)
     assert choice.cost == pytest.approx(brute_force(model, limits, prices, demands))
     with pytest.raises(GridnudgeError, match="collapses before any limit"):
-        cheapest_choice(model, limits_of(model, v_min=0.01), prices, demands)
+        choose(model, limits_of(model, v_min=0.01), prices, demands)
 
 
 @pytest.mark.parametrize("kind", PLANTS)
 def test_nothing_needed_and_nothing_safe(kind):
     model = plant(kind)
     prices, demands = options(model, np.random.default_rng(0), FEW, 3, 0.3)
-    assert cheapest_choice(model, limits_of(model, v_min=0.7), prices, demands).cost == 0
-    assert cheapest_choice(model, limits_of(model, v_min=0.95), prices, demands) is None
+    assert choose(model, limits_of(model, v_min=0.7), prices, demands).cost == 0
+    assert choose(model, limits_of(model, v_min=0.95), prices, demands) is None
 
 
 def test_saved_cuts_resume_exactly_and_change_no_cost():
@@ -125,29 +133,32 @@ def test_saved_cuts_resume_exactly_and_change_no_cost():
     for _ in range(8):
         prices, demands = options(model, rng, range(32), 5, 0.06)
         restored = Cuts.from_dict(json.loads(json.dumps(cuts.to_dict())))
-        choice = cheapest_choice(model, limits, prices, demands, cuts=cuts)
-        again = cheapest_choice(model, limits, prices, demands, cuts=restored)
-        assert (list(choice.picks), choice[1:]) == (list(again.picks), again[1:])
+        choice = choose(model, limits, prices, demands, cuts=cuts)
+        again = choose(model, limits, prices, demands, cuts=restored)
+        assert (list(choice.decision), choice.cost, choice.bound) == (
+            list(again.decision),
+            again.cost,
+            again.bound,
+        )
         assert restored.to_dict() == cuts.to_dict()
         assert 0 < len(cuts) <= len(limits.scale)
-        assert choice.cost == pytest.approx(cheapest_choice(model, limits, prices, demands).cost, rel=1e-6)
+        assert choice.cost == pytest.approx(choose(model, limits, prices, demands).cost, rel=1e-6)
 
 
 def test_bad_input_is_refused():
     model = plant("paper")
     one = [np.zeros(1)] * 32
-    for prices, demands in [(one[1:], one[1:]), (one, [np.zeros(2)] * 32), ([np.zeros(0)] * 32,) * 2]:
-        with pytest.raises(GridnudgeError, match="32 customers"):
-            cheapest_choice(model, limits_of(model), prices, demands)
+    assert choose(model, limits_of(model), one, one).cost == 0
+    assert choose(model, limits_of(model), [*one[1:], []], [*one[1:], []]) is None
     with pytest.raises(GridnudgeError, match="finite"):
-        cheapest_choice(model, limits_of(model), one, [np.full(1, np.nan)] * 32)
+        choose(model, limits_of(model), one, [np.full(1, np.nan)] * 32)
     with pytest.raises(GridnudgeError, match="damaged"):
         Cuts.from_dict({"output": [1]})
 
 
 def random_menu(rng, draw, customers, joined_share):
     demands = [np.sort(draw(rng.integers(1, 7))) for _ in range(customers)]
-    start, demand = starts(demands), np.concatenate(demands)
+    start, demand = np.cumsum([0, *map(len, demands)]), np.concatenate(demands)
     joined = rng.random(len(demand)) < joined_share
     joined[start[1:] - 1] = False
     return Menu(start, draw(len(demand)), demand, joined)

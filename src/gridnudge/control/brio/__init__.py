@@ -1,97 +1,10 @@
-"""BRIO, bracketing incentive optimisation. It is ours, not the paper's; docs/brio.md explains it."""
+"""BRIO, bracketing incentive optimisation. It is ours, not the paper's; docs/brio.md explains it.
 
-from typing import Any
-
-import numpy as np
+`search` has its five steps, and `watch` what happens once it holds an offer. The steps learn from `evidence`
+(`brackets`, `calibration`), solve through `planner`, and take prices from `probes` or, safely, `caution`.
+"""
 
 from gridnudge.control.brio.options import Options
-from gridnudge.control.interface import Algorithm, Briefing
-from gridnudge.grid.limits import TOLERANCE_PU
-from gridnudge.support.arrays import Floats
+from gridnudge.control.brio.watch import Brio
 
-_ANYTHING = 1e300  # A state cannot hold infinity.
-_REST = 10  # Erratic readings are waited out for this many times `probe_every`.
-
-
-class Brio(Algorithm):
-    """A search, and a cheap watch on the readings while the search holds its result."""
-
-    options: Options
-
-    def __init__(self, briefing: Briefing, options: Options) -> None:
-        from gridnudge.control.brio.search import Search  # Checking a config needs no solver.
-
-        super().__init__(briefing, options)
-        self._search = Search(briefing, options)
-        self._usual: Floats | None = None
-        """The least and most of each demand, then each output, that would be no news."""
-        self._quiet = 0
-
-    def ask(self) -> Floats:
-        return self._search.offer.copy()
-
-    def tell(self, demand_mw: Floats, outputs: Floats) -> None:
-        search, readings = self._search, np.concatenate((demand_mw, outputs), dtype=float)
-        if self._usual is None or not ((self._usual[0] <= readings) & (readings <= self._usual[1])).all():
-            offer, customers = search.offer, len(search.offer)
-            search.tell(readings[:customers], readings[customers:])
-            repeats = search.holding and np.array_equal(search.offer, offer)
-            self._usual = self._band(readings[customers:]) if repeats else None
-            self.finished = search.holding and not self.options.tracking
-            if not search.holding:
-                self._quiet = 0
-        if self.options.tracking and search.holding:
-            self._quiet += 1
-            if self._quiet > self.options.probe_every * (_REST if search.evidence.misbehaviour else 1):
-                search.audit()
-                self._usual, self._quiet = None, 0
-
-    @property
-    def recommendation(self) -> Floats:
-        return self._search.recommendation.copy()
-
-    def rebrief(self, briefing: Briefing) -> None:
-        if not _same_problem(self.briefing, briefing):
-            self._search.rebrief(briefing)
-            self._usual, self.finished = None, False
-        self.briefing = briefing
-
-    def findings(self) -> dict[str, Any]:
-        return self._search.findings()
-
-    def state(self) -> dict[str, Any]:
-        usual = None if self._usual is None else self._usual.tolist()
-        return {"search": self._search.state(), "usual": usual, "quiet": self._quiet}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._search.restore(state["search"])
-        self._usual = None if state["usual"] is None else np.array(state["usual"], dtype=float)
-        self._quiet = int(state["quiet"])
-        self.finished = self._search.holding and not self.options.tracking
-
-    def _band(self, outputs: Floats) -> Floats | None:
-        """The readings that agree with the held offer's points, and with these outputs for it."""
-        if not np.isfinite(outputs).all():
-            return None
-        search, options, limits = self._search, self.options, self.briefing.limits
-        # Once customers are known to be erratic, only a broken limit is news.
-        erratic = _ANYTHING if search.evidence.misbehaviour else 0.0
-        demand, slack_mw = search.evidence.brackets.at(search.held), options.noise_mw + 1e-10 + erratic
-        slack = (options.noise_pu + TOLERANCE_PU) / limits.scale
-        drift = 2 * (slack + search.planner.reach.sum(axis=1) * options.noise_mw) + erratic
-        low, high = outputs - drift, outputs + drift
-        if search.progress.confirmed:
-            low, high = np.maximum(low, limits.lower - slack), np.minimum(high, limits.upper + slack)
-        return np.stack(
-            [np.append(demand.low_mw - slack_mw, low), np.append(demand.high_mw + slack_mw, high)]
-        )
-
-
-def _same_problem(old: Briefing, new: Briefing) -> bool:
-    if not all(map(np.array_equal, (old.setpoint_mw, *old.limits), (new.setpoint_mw, *new.limits))):
-        return False
-    # Models that agree away from the setpoint are the same model.
-    demand_mw = old.setpoint_mw + 0.1 * np.abs(old.setpoint_mw).mean()
-    return old.model is new.model or np.allclose(
-        old.model.outputs(demand_mw), new.model.outputs(demand_mw), rtol=0, atol=1e-9, equal_nan=True
-    )
+__all__ = ["Brio", "Options"]

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridnudge.control.brio.brackets import Brackets
 from gridnudge.control.brio.calibration import Calibration
-from gridnudge.control.brio.planner import Planner
+from gridnudge.control.brio.options import Options
+from gridnudge.control.brio.planner import Planner, deepest
 from gridnudge.control.interface import Briefing
 from gridnudge.grid.limits import TOLERANCE_PU
 from gridnudge.support.arrays import Floats
@@ -27,9 +28,9 @@ class Reading(NamedTuple):
 class Evidence:
     """A contradiction is a changed customer when `tracking`, and otherwise a broken assumption."""
 
-    def __init__(self, briefing: Briefing, noise_mw: float, noise_pu: float, tracking: bool) -> None:
-        self.limits = briefing.limits
-        self.brackets = Brackets(briefing.setpoint_mw, noise_mw)
+    def __init__(self, briefing: Briefing, options: Options) -> None:
+        self.limits, self._options = briefing.limits, options
+        self.brackets = Brackets(briefing.setpoint_mw, options.noise_mw)
         self.calibration = Calibration(len(self.limits.scale))
         self.misbehaviour = ""
         """How customers were first seen to break the assumptions, if they were."""
@@ -39,31 +40,31 @@ class Evidence:
         """The offer that came closest to safety."""
         self._attempt_pu: float | None = None
         self._strikes = np.zeros(len(self.attempt), dtype=np.int64)
-        self._noise_mw, self._noise_pu, self._tracking = noise_mw, noise_pu, tracking
 
     @property
     def doubt(self) -> str:
         """The assumption that is visibly broken, or nothing."""
-        return self.misbehaviour or (
-            "the grid model differs from the readings" if self.calibration.wrong else ""
-        )
+        wrong_model = "the grid model differs from the readings" if self.calibration.wrong else ""
+        return self.misbehaviour or wrong_model
+
+    def passes(self, reading: Reading) -> bool:
+        """Whether a reading shows a safe offer. In doubt, it has to clear the noise."""
+        return (reading.most_breach_pu if self.doubt else reading.least_breach_pu) <= TOLERANCE_PU
 
     def take(self, offer: Floats, demand_mw: Floats, outputs: Floats, planner: Planner) -> Reading:
         """Learn from the answer to an offer."""
         contradiction = self._take_demand(offer, demand_mw)
-        modelled, noise = planner.model.outputs(demand_mw), self._noise_pu / self.limits.scale
-        if self._noise_mw:
+        noise_mw, noise_pu = self._options.noise_mw, self._options.noise_pu
+        modelled, noise = planner.model.outputs(demand_mw), noise_pu / self.limits.scale
+        if noise_mw:
             # Under AC power flow the slopes here differ from those at the setpoint.
-            here = np.abs(planner.model.outputs(demand_mw + self._noise_mw) - modelled)
-            noise = noise + 1.05 * np.fmax(here, planner.reach.sum(axis=1) * self._noise_mw)
+            here = np.abs(planner.model.outputs(demand_mw + noise_mw) - modelled)
+            noise = noise + 1.05 * np.fmax(here, planner.reach.sum(axis=1) * noise_mw)
         self.calibration.observe(modelled, outputs, noise, self.limits)
-        breach = float(self.limits.breach(outputs).max())
-        breach = np.inf if np.isnan(breach) else breach
+        breach = deepest(self.limits, outputs)
         # Outputs that agree with the model may have been computed from the noisy demand, and be as noisy.
         limited = np.isfinite(self.limits.lower) | np.isfinite(self.limits.upper)
-        spread = (
-            self._noise_pu if self.calibration.wrong else float((noise * self.limits.scale)[limited].max())
-        )
+        spread = noise_pu if self.calibration.wrong else float((noise * self.limits.scale)[limited].max())
         self._take_breach(offer, breach + spread)
         return Reading(contradiction, breach - spread, breach + spread)
 
@@ -101,9 +102,9 @@ class Evidence:
         if contradiction := bool(customers.any()):
             overshot = brackets.overshot(offer, demand_mw)
             self._strikes += customers
-            if self._tracking and self._strikes.max() >= _MOST_STRIKES:
+            if self._options.tracking and self._strikes.max() >= _MOST_STRIKES:
                 self._accuse(int(self._strikes.argmax()), "keeps contradicting earlier readings")
-            if self._tracking and not self.misbehaviour:
+            if self._options.tracking and not self.misbehaviour:
                 points = customers[:, None]
                 self.start_afresh(self.attempt)
             elif overshot.any():

@@ -51,3 +51,11 @@ class Options(AlgorithmSettings):
     @property
     def opening_offer(self) -> float:
         return self.first_offer or (1e-6 if self.safe else 1.0)
+
+    @property
+    def ceiling(self) -> float:
+        return self.max_offer or float("inf")
+
+    def close(self, cost: float, bound: float | None) -> bool:
+        """Whether a cost is within the gap of a bound."""
+        return bound is not None and cost <= (1 + self.target_gap) * bound

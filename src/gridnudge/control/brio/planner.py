@@ -10,13 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridnudge.control.brio.brackets import Brackets, Flags, Ranges
+from gridnudge.control.brio.options import Options
+from gridnudge.control.interface import Briefing
+from gridnudge.grid.kernels import TOLERANCE_PU as FLOW_ERROR_PU
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
-from gridnudge.grid.model import GridModel
-from gridnudge.solve.choice.cheapest import Choice, cheapest_choice
+from gridnudge.solve.choice.cheapest import cheapest_choice
 from gridnudge.solve.choice.cuts import Cuts
 from gridnudge.support.arrays import Floats
 
 HEAVY, LIGHT, BOTH = 1, -1, 0
+_SOLVER_SHARE = 0.2  # Of the gap, what each of the two solves may use up.
 
 
 class Hope(NamedTuple):
@@ -32,12 +35,13 @@ class Hope(NamedTuple):
 class Planner:
     """Plans on one grid model. Call `aim` whenever the brackets or the limits have changed."""
 
-    def __init__(self, model: GridModel, limits: Limits, gap: float, clearance_pu: float = 0.0) -> None:
-        self.model, self.limits, self.side = model, limits, BOTH
-        self._clearance_pu = clearance_pu
-        self._gap = gap
+    def __init__(self, briefing: Briefing, options: Options) -> None:
+        self.model, self.limits, self.side = briefing.model, briefing.limits, BOTH
+        # Two power flows differ by less than this, which can tip an offer that is right at a limit.
+        self._clearance_pu = FLOW_ERROR_PU if options.safe and self.model.kind == "ac" else 0.0
+        self._gap = _SOLVER_SHARE * options.target_gap
         self._cuts: dict[str, Cuts] = {}
-        slopes = model.tangent(model.setpoint_mw, np.arange(len(limits.scale)))
+        slopes = self.model.tangent(self.model.setpoint_mw, np.arange(len(self.limits.scale)))
         self.reach = np.abs(slopes)
         """How far each output moves for a MW at each customer (outputs x customers)."""
         self.monotone = bool(slopes[:-1].max() <= 1e-6 * self.reach[:-1].max() and slopes[-1].min() >= 0)
@@ -55,56 +59,46 @@ class Planner:
         """The deepest breach, in p.u., of any demands within one range a customer."""
         if not self.monotone:
             outputs = self.model.outputs((ranges.low_mw + ranges.high_mw) / 2)
-            return _deepest(self._inset((ranges.high_mw - ranges.low_mw) / 2), outputs)
+            return deepest(self._inset((ranges.high_mw - ranges.low_mw) / 2), outputs)
         heavy = self._breach(HEAVY, ranges.high_mw) if self.side != LIGHT else -np.inf
         light = self._breach(LIGHT, ranges.low_mw) if self.side != HEAVY else -np.inf
         return max(heavy, light)
 
+    def allows(self, ranges: Ranges) -> bool:
+        """Whether one range a customer is safe in the worst case."""
+        return self.worst_breach(ranges) <= TOLERANCE_PU
+
     def sure_offer(self, brackets: Brackets, at_most: float) -> Floats | None:
         """The cheapest offer of measured prices that is safe, if there is one that costs at most so much."""
-        points, limits = brackets.points, self._one_side(self.side)
-        usable = np.isfinite(points.start) & (points.start <= at_most)
+        points, limits = _only(brackets.points, brackets.points.start <= at_most), self._one_side(self.side)
+        demand = points.high_mw if self.side == HEAVY else points.low_mw
         if self.side == BOTH:
-            low, high = np.where(usable, points.low_mw, 0), np.where(usable, points.high_mw, 0)
-            demand, limits = (low + high) / 2, self._inset((high - low).max(axis=1) / 2)
-        else:
-            demand = points.high_mw if self.side == HEAVY else points.low_mw
-        choice = self._solve(
-            "sure", self.side, limits.tightened(self._clearance_pu), points.start, demand, usable
-        )
-        if choice is None or (
-            self.side == BOTH and self.worst_breach(points.pick(choice.picks)) > TOLERANCE_PU
-        ):
-            return None
-        return points.pick(choice.picks).start
+            demand = (points.low_mw + points.high_mw) / 2
+            limits = self._inset((points.high_mw - points.low_mw).max(axis=1) / 2)
+        found = self._solve("sure", self.side, limits.tightened(self._clearance_pu), points, demand)
+        return found.brackets.start if found and (self.side != BOTH or self.allows(found.brackets)) else None
 
     def likely_offer(self, brackets: Brackets, at_most: float) -> Floats | None:
         """The cheapest offer of measured prices that is safe if each demand is mid-range."""
-        points = brackets.points
-        usable = np.isfinite(points.start) & (points.start <= at_most)
-        demand = (np.where(usable, points.low_mw, 0) + np.where(usable, points.high_mw, 0)) / 2
-        choice = self._solve("sure", self.side, self._one_side(self.side), points.start, demand, usable)
-        return None if choice is None else points.pick(choice.picks).start
+        points, limits = _only(brackets.points, brackets.points.start <= at_most), self._one_side(self.side)
+        found = self._solve("sure", self.side, limits, points, (points.low_mw + points.high_mw) / 2)
+        return found.brackets.start if found else None
 
-    def hope(
-        self, brackets: Brackets, ceiling: float, at_most: float, lowest: Floats | None = None
-    ) -> Hope | None:
+    def hope(self, brackets: Brackets, ceiling: float, at_most: float, lowest: Any = 0.0) -> Hope | None:
         """The hopeful solution, with no price above `ceiling` and none below each customer's `lowest`.
 
         `at_most` is the cost of a safe offer: no price above it can be part of a cheaper one.
         """
         between = _within(brackets, ceiling)
-        usable = np.isfinite(between.start) & (between.start <= at_most)
-        if lowest is not None:
-            usable &= between.start >= lowest[:, None]
+        usable = _only(between, (between.start <= at_most) & (between.start >= np.reshape(lowest, (-1, 1))))
         if self.side != BOTH:
-            return self._one_sided_hope(self.side, between, usable)
+            return self._one_sided_hope(self.side, usable)
         # With both sides at risk, the best demand may lie inside a bracket. Its ends only guide.
-        options = Ranges(*map(np.hstack, zip(between, brackets.points, strict=True)))
-        usable = np.hstack([usable, brackets.points.start == between.start.min(axis=1, keepdims=True)])
+        first = _only(brackets.points, brackets.points.start == between.start.min(axis=1, keepdims=True))
+        options = Ranges(*map(np.hstack, zip(usable, first, strict=True)))
         demand = np.clip(brackets.target_mw[:, None], options.low_mw, options.high_mw)
-        choice = self._solve("hope", BOTH, self.limits, options.start, demand, usable)
-        return None if choice is None else Hope(options.pick(choice.picks), choice.bound, False)
+        hope = self._solve("hope", BOTH, self.limits, options, demand)
+        return hope and hope._replace(proven=False)
 
     def hopeless(self, brackets: Brackets, ceiling: float) -> bool:
         """Whether one side is breached even if each customer does their best for it, up to the ceiling."""
@@ -123,7 +117,7 @@ class Planner:
             return None
         between, total = _within(brackets, ceiling), 0.0
         for side in (HEAVY, LIGHT):
-            hope = self._one_sided_hope(side, between, np.isfinite(between.start))
+            hope = self._one_sided_hope(side, between)
             if hope is None or not hope.proven:
                 return None
             total += hope.bound
@@ -135,30 +129,19 @@ class Planner:
     def restore(self, state: dict[str, Any]) -> None:
         self._cuts = {name: Cuts.from_dict(cuts) for name, cuts in state.items()}
 
-    def _one_sided_hope(self, side: int, between: Ranges, usable: Flags) -> Hope | None:
+    def _one_sided_hope(self, side: int, between: Ranges) -> Hope | None:
         demand = between.low_mw if side == HEAVY else between.high_mw
-        choice = self._solve("hope", side, self._one_side(side), between.start, demand, usable)
-        return None if choice is None else Hope(between.pick(choice.picks), choice.bound, choice.proven)
+        return self._solve("hope", side, self._one_side(side), between, demand)
 
-    def _solve(
-        self, purpose: str, side: int, limits: Limits, price: Floats, demand_mw: Floats, usable: Flags
-    ) -> Choice | None:
-        """The cheapest choice among the usable columns; its picks are columns too."""
-        if not usable.any(axis=1).all():
-            return None
+    def _solve(self, purpose: str, side: int, limits: Limits, ranges: Ranges, demand: Floats) -> Hope | None:
+        """The cheapest choice of one range a customer, each taken to deliver this demand at its start."""
+        price = ranges.start.copy()
         if side != BOTH:  # An option that does no better than a cheaper one is never needed.
-            harm = np.where(usable, side * demand_mw, np.inf)
-            usable = usable.copy()
-            usable[:, 1:] &= harm[:, 1:] < np.minimum.accumulate(harm, axis=1)[:, :-1]
-        ends = np.cumsum(usable.sum(axis=1)).tolist()
-        starts = [0, *ends[:-1]]
-        prices, demands = (
-            [values[start:end] for start, end in zip(starts, ends, strict=True)]
-            for values in (price[usable], demand_mw[usable])
-        )
+            harm = np.where(np.isfinite(price), side * demand, np.inf)
+            price[:, 1:][harm[:, 1:] >= np.minimum.accumulate(harm, axis=1)[:, :-1]] = np.inf
         cuts = self._cuts.setdefault(f"{purpose} {side}", Cuts())
-        choice = cheapest_choice(self.model, limits, prices, demands, gap=self._gap, cuts=cuts)
-        return None if choice is None else choice._replace(picks=np.nonzero(usable)[1][choice.picks + starts])
+        plan = cheapest_choice(self.model, limits, price, demand, self._gap, cuts)
+        return None if plan is None else Hope(ranges.pick(plan.decision), plan.bound, plan.proven)
 
     def _one_side(self, side: int) -> Limits:
         if side == BOTH:
@@ -170,7 +153,7 @@ class Planner:
     def _breach(self, side: int, demand_mw: Floats) -> float:
         if not np.isfinite(demand_mw).all():
             return np.inf
-        return _deepest(self._one_side(side), self.model.outputs(demand_mw))
+        return deepest(self._one_side(side), self.model.outputs(demand_mw))
 
     def _inset(self, spread_mw: Floats) -> Limits:
         """The limits, moved inwards by as much as such errors in demand move the outputs."""
@@ -178,9 +161,16 @@ class Planner:
         return Limits(self.limits.lower + spread, self.limits.upper - spread, self.limits.scale)
 
 
-def _deepest(limits: Limits, outputs: Floats) -> float:
+def deepest(limits: Limits, outputs: Floats) -> float:
+    """The deepest breach in p.u.; infinite on a collapse."""
     breach = float(limits.breach(outputs).max())
     return np.inf if np.isnan(breach) else breach
+
+
+def _only(ranges: Ranges, usable: Flags) -> Ranges:
+    """The usable ranges, with the others turned into padding of no width."""
+    usable = usable & np.isfinite(ranges.start)
+    return Ranges(*np.where(usable, ranges, np.array([np.inf, np.inf, 0.0, 0.0])[:, None, None]))
 
 
 def _within(brackets: Brackets, ceiling: float) -> Ranges:

@@ -1,6 +1,5 @@
 """The problem that the solvers share: a menu of options for each customer, and linear rows on demand."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,11 +48,6 @@ class Selection(NamedTuple):
         """Whether its cost is within the relative gap of its bound, give or take rounding."""
         cost = self.of(menu.price).sum()
         return bool(cost - self.bound <= (gap + 1e-9) * abs(cost))
-
-
-def starts(parts: Sequence[Floats]) -> Ints:
-    """Where each part begins when they are laid end to end, and where the last one ends."""
-    return np.cumsum([0, *map(len, parts)], dtype=np.int64)
 
 
 def owners(start: Ints) -> Ints:

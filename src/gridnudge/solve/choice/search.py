@@ -4,26 +4,11 @@ A branch splits one customer's options in two. Depth-first passes look only for 
 cost that starts near the relaxation's bound and rises, since a low cutoff rules out most options at once.
 """
 
-from itertools import accumulate, pairwise
-
 import numpy as np
 
 from gridnudge.compiled.jit import Compiled, kernel
 from gridnudge.solve.choice.menu import Menu, Rows, Selection
-from gridnudge.solve.choice.simplex import (
-    CUSTOMER,
-    EPSILON,
-    HEAD,
-    INFEASIBLE,
-    OPTION,
-    ROW,
-    SLOT,
-    SOLVED,
-    Node,
-    dual_bound,
-    relax,
-    seat,
-)
+from gridnudge.solve.choice.simplex import EPSILON, INFEASIBLE, SOLVED, Node, dual_bound, relax, root, seat
 from gridnudge.support.arrays import Ints
 
 _MAX_DEPTH = 400
@@ -137,29 +122,10 @@ def _explore(
 _compiled_explore = Compiled(_explore)
 
 
-def _root(menu: Menu, rows: Rows) -> tuple[Node, Ints]:
-    """The whole problem as a node, with every customer at their cheapest option; and its stack."""
-    count, slots = len(menu.start) - 1, min(rows.weights.shape) + 1
-    parts = {HEAD: 1, CUSTOMER: count, ROW: len(rows.room), SLOT: slots}
-    ends = [0, *accumulate(kind.itemsize // 8 * length for kind, length in parts.items())]
-    stack = np.empty((_ROOT + min(_MAX_DEPTH, len(menu.price) + 3), ends[-1]), dtype=np.int64)
-    head, customers, limits, basis = (
-        stack[_WORKING, start:end].view(kind)
-        for kind, (start, end) in zip(parts, pairwise(ends), strict=True)
-    )
-    options, cheapest = np.empty(len(menu.price), OPTION), menu.cheapest()
-    options["joined"], options["price"], options["mw"] = menu.joined, menu.price, menu.demand_mw
-    head[0] = 0, -np.inf
-    customers["first"], customers["last"], customers["option"] = menu.start[:-1], menu.start[1:] - 1, cheapest
-    limits["room"], limits["slack"] = rows.room, rows.room - rows.weights @ menu.demand_mw[cheapest]
-    stack[_ROOT] = stack[_WORKING]
-    weights = np.ascontiguousarray(rows.weights)
-    return Node(options, weights, head, customers, limits, basis, np.empty((slots, 2 * slots))), stack
-
-
 def search(menu: Menu, rows: Rows, gap: float, nodes_left: int) -> tuple[Selection | None, float]:
     """The best selection that branch and bound finds, and a bound: infinite when there is no selection."""
-    node, stack = _root(menu, rows)
+    node, stack = root(menu, rows, copies=1 + min(_MAX_DEPTH, len(menu.price) + 3))
+    stack[_ROOT] = stack[_WORKING]
     cost, proved, trial, step = np.inf, -np.inf, np.inf, 0.0
     reserve = nodes_left // 4  # For a last pass with no trial cost, which improves the selection instead.
     allowed = min(_DIVE_NODES + 2 * len(node.customers), nodes_left)

@@ -5,12 +5,14 @@ the least price plus toll, except that one customer for each active row (a basic
 two options and is placed between them so that the active rows hold exactly.
 """
 
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridnudge.compiled.jit import kernel
-from gridnudge.support.arrays import Floats
+from gridnudge.solve.choice.menu import Menu, Rows
+from gridnudge.support.arrays import Floats, Ints
 
 SOLVED, INFEASIBLE, STALLED = 0, 1, 2
 EPSILON = 1e-12  # In MW and in p.u.
@@ -22,11 +24,11 @@ def _record(integers: str, floats: str) -> np.dtype:
 
 
 # Arrays of records compile in half the time of an array for each field.
-OPTION = _record("joined", "price mw")
-HEAD = _record("size", "bound")
-CUSTOMER = _record("first last option switch_to", "switch_at toll toll_rate")
-ROW = _record("", "room slack")
-SLOT = _record("row customer mate", "dual dual_rate move_mw share")
+_OPTION = _record("joined", "price mw")
+_HEAD = _record("size", "bound")
+_CUSTOMER = _record("first last option switch_to", "switch_at toll toll_rate")
+_ROW = _record("", "room slack")
+_SLOT = _record("row customer mate", "dual dual_rate move_mw share")
 
 
 class Node(NamedTuple):
@@ -44,6 +46,22 @@ class Node(NamedTuple):
     """A slot has an active `row` with its `dual`, and a basic `customer`, who draws `move_mw` more than at
     `option`: a `share` of the way to the option `mate`."""
     inverse: Floats
+
+
+def root(menu: Menu, rows: Rows, copies: int) -> tuple[Node, Ints]:
+    """The whole problem, and a stack: a row of memory for what changes in a node, then rows for copies."""
+    slots, cheapest = min(rows.weights.shape) + 1, menu.cheapest()
+    parts = {_HEAD: 1, _CUSTOMER: len(cheapest), _ROW: len(rows.room), _SLOT: slots}
+    ends = [0, *accumulate(len(kind) * length for kind, length in parts.items())]
+    stack, options = np.empty((1 + copies, ends[-1]), dtype=np.int64), np.empty(len(menu.price), _OPTION)
+    views = (stack[0, a:b].view(kind) for kind, (a, b) in zip(parts, pairwise(ends), strict=True))
+    head, customers, limits, basis = views
+    options["joined"], options["price"], options["mw"] = menu.joined, menu.price, menu.demand_mw
+    head[0] = 0, -np.inf
+    customers["first"], customers["last"], customers["option"] = menu.start[:-1], menu.start[1:] - 1, cheapest
+    limits["room"], limits["slack"] = rows.room, rows.room - rows.weights @ menu.demand_mw[cheapest]
+    weights = np.ascontiguousarray(rows.weights)
+    return Node(options, weights, head, customers, limits, basis, np.empty((slots, 2 * slots))), stack
 
 
 @kernel
