@@ -52,7 +52,7 @@ def root(menu: Menu, rows: Rows, copies: int) -> tuple[Node, Ints]:
     """The whole problem, and a stack: a row of memory for what changes in a node, then rows for copies."""
     slots, cheapest = min(rows.weights.shape) + 1, menu.cheapest()
     parts = {_HEAD: 1, _CUSTOMER: len(cheapest), _ROW: len(rows.room), _SLOT: slots}
-    ends = [0, *accumulate(len(kind) * length for kind, length in parts.items())]
+    ends = [0, *accumulate(kind.itemsize // 8 * length for kind, length in parts.items())]
     stack, options = np.empty((1 + copies, ends[-1]), dtype=np.int64), np.empty(len(menu.price), _OPTION)
     views = (stack[0, a:b].view(kind) for kind, (a, b) in zip(parts, pairwise(ends), strict=True))
     head, customers, limits, basis = views
