@@ -21,16 +21,18 @@ _WORKING, _BEST, _ROOT, _BOTTOM = range(4)
 
 @kernel
 def _copy(stack: Ints, source: int, target: int) -> None:
-    for i in range(stack.shape[1]):
-        stack[target, i] = stack[source, i]
+    old, new = stack[source], stack[target]
+    for i in range(len(old)):
+        new[i] = old[i]
 
 
 @kernel
 def _narrow(node: Node, allowance: float) -> float:
     """Drop outer options that raise the bound by more than the allowance; return the least such rise."""
     least, options = np.inf, node.options
-    for customer in node.customers:
-        here, toll = customer.option, customer.toll
+    for j in range(len(node.toll)):
+        customer, toll = node.customers[j], node.toll[j]
+        here = customer.option
         base = options[here].price + toll * options[here].mw
         for step in (1, -1):
             end = customer.first if step > 0 else customer.last

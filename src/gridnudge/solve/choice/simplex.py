@@ -26,7 +26,7 @@ def _record(integers: str, floats: str) -> np.dtype:
 # Arrays of records compile in half the time of an array for each field.
 _OPTION = _record("joined", "price mw")
 _HEAD = _record("size", "bound")
-_CUSTOMER = _record("first last option switch_to", "switch_at toll toll_rate")
+_CUSTOMER = _record("first last option switch_to", "switch_at toll_rate")
 _ROW = _record("", "room slack")
 _SLOT = _record("row customer mate", "dual dual_rate move_mw share")
 
@@ -45,6 +45,7 @@ class Node(NamedTuple):
     basis: Any
     """A slot has an active `row` with its `dual`, and a basic `customer`, who draws `move_mw` more than at
     `option`: a `share` of the way to the option `mate`."""
+    toll: Floats
     inverse: Floats
 
 
@@ -60,8 +61,8 @@ def root(menu: Menu, rows: Rows, copies: int) -> tuple[Node, Ints]:
     head[0] = 0, -np.inf
     customers["first"], customers["last"], customers["option"] = menu.start[:-1], menu.start[1:] - 1, cheapest
     limits["room"], limits["slack"] = rows.room, rows.room - rows.weights @ menu.demand_mw[cheapest]
-    weights = np.ascontiguousarray(rows.weights)
-    return Node(options, weights, head, customers, limits, basis, np.empty((slots, 2 * slots))), stack
+    scratch = np.empty(len(cheapest)), np.empty((slots, 2 * slots))
+    return Node(options, np.ascontiguousarray(rows.weights), head, customers, limits, basis, *scratch), stack
 
 
 @kernel
@@ -154,7 +155,7 @@ def _activate_breached(node: Node) -> float:
 
 
 @kernel
-def _next_switch(options: Any, customer: Any) -> None:
+def _next_switch(options: Any, customer: Any, toll: float) -> None:
     """When, along the present direction, this customer first prefers another option; and which."""
     rate, here = customer.toll_rate, options[customer.option]
     step, end = (-1, customer.first) if rate > 0 else (1, customer.last)
@@ -162,7 +163,7 @@ def _next_switch(options: Any, customer: Any) -> None:
     while rate != 0.0 and option != end:
         option += step
         change_mw = options[option].mw - here.mw
-        when = (options[option].price - here.price + customer.toll * change_mw) / (-rate * change_mw)
+        when = (options[option].price - here.price + toll * change_mw) / (-rate * change_mw)
         if change_mw != 0.0 and when < customer.switch_at:
             customer.switch_at, customer.switch_to = when, option
 
@@ -182,12 +183,15 @@ def _climb(node: Node, slope: float) -> bool:
         if slot.dual_rate < -_NOISE * fastest and slot.dual < -slot.dual_rate * distance:
             distance, idle = slot.dual / -slot.dual_rate, a
     for j in range(len(customers)):
-        rate, magnitude = 0.0, 0.0
+        customer = customers[j]
+        customer.switch_at, rate, magnitude = np.inf, 0.0, 0.0
+        if customer.first == customer.last:  # Deep in a search, most are.
+            continue
         for a in range(size):
             term = basis[a].dual_rate * node.weights[basis[a].row, j]
             rate, magnitude = rate + term, magnitude + abs(term)
-        customers[j].toll_rate = rate if abs(rate) > _NOISE * magnitude else 0.0
-        _next_switch(node.options, customers[j])
+        customer.toll_rate = rate if abs(rate) > _NOISE * magnitude else 0.0
+        _next_switch(node.options, customer, node.toll[j])
     for q in range(size - 1):
         customers[basis[q].customer].switch_at = np.inf
 
@@ -205,7 +209,7 @@ def _climb(node: Node, slope: float) -> bool:
             last.customer, last.mate, there = j, max(here, there), min(here, there)
             distance, idle = soonest, -1
         seat(node, j, there)
-        _next_switch(node.options, customer)
+        _next_switch(node.options, customer, node.toll[j])
 
     for a in range(size):
         slot = basis[a]
@@ -220,11 +224,11 @@ def relax(node: Node) -> int:
     """Solve a node's relaxation from its basis. Leaves `toll`, and the basis when SOLVED, up to date."""
     pivots_left = 200 + 20 * len(node.basis)
     while True:
-        for j in range(len(node.customers)):
-            toll = 0.0
-            for a in range(node.head[0].size):
-                toll += node.basis[a].dual * node.weights[node.basis[a].row, j]
-            node.customers[j].toll = toll
+        node.toll[:] = 0.0
+        for a in range(node.head[0].size):
+            weights, dual = node.weights[node.basis[a].row], node.basis[a].dual
+            for j in range(len(weights)):
+                node.toll[j] += dual * weights[j]
         pivots_left -= 1
         if pivots_left < 0 or not _invert_basis(node):
             return STALLED
@@ -241,9 +245,9 @@ def dual_bound(node: Node) -> float:
     bound = 0.0
     for a in range(node.head[0].size):
         bound -= node.basis[a].dual * node.rows[node.basis[a].row].room
-    for customer in node.customers:
-        least = np.inf
+    for j in range(len(node.toll)):
+        least, customer, toll = np.inf, node.customers[j], node.toll[j]
         for option in range(customer.first, customer.last + 1):
-            least = min(least, node.options[option].price + customer.toll * node.options[option].mw)
+            least = min(least, node.options[option].price + toll * node.options[option].mw)
         bound += least
     return bound
