@@ -55,6 +55,12 @@ def test_arguments_of_every_kind_arrive_and_a_strided_array_gets_its_own_code():
         pick(Parts(table, True, None, 0), record, [0.5])
 
 
+def test_a_tuple_is_never_taken_for_an_earlier_one_that_had_its_address():
+    record = np.zeros((), [("unused", "f8"), ("calls", "i8")])
+    picked = [pick(Parts(np.full((1, 2), float(k)), False, None, 0), record, 0.0)[1] for k in range(100)]
+    assert picked == list(range(0, 200, 2))
+
+
 def test_python_and_kernels_call_the_same_stage_and_a_copy_has_its_own_arrays():
     stage, source, target = Stage(add_up, np.zeros(2)), np.array([1.0, 10.0]), np.zeros(2)
     assert stage(source, target)

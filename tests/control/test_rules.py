@@ -165,3 +165,10 @@ def test_a_start_above_zero_is_the_first_offer_and_the_first_multipliers(make_ca
     outputs = case.outputs(zoio.ask())
     zoio.tell(case.response.demand_mw(zoio.ask()), outputs)
     assert zoio.state()["below"] == pytest.approx([*(0.95 * 3 + 0.9 - outputs[:-1]), 0])
+
+
+def test_trying_offers_leaves_a_noisy_run_on_the_ac_plant_as_it_was(make_case):
+    case = make_case("steps-6", plant="ac", noise_pu=1e-4)
+    judged, advice = case.loop("brio").advance(8, judge=True)
+    assert np.array_equal(judged, case.loop("brio").advance(8)[0])
+    assert np.isfinite(advice).all()

@@ -8,7 +8,7 @@ import ctypes
 import struct
 from array import array
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,14 +21,29 @@ from gridnudge.support.sources import source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-KERNELS: list[Callable[..., Any]] = []
+KERNELS: dict[Callable[..., Any], bool] = {}  # for each, whether its arrays are disjoint
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.c_bool, ctypes.c_char_p, ctypes.c_char_p)  # (words, result) -> failed
 
 
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code, where it is inlined. It must not allocate arrays."""
-    KERNELS.append(function)
+    KERNELS[function] = False
     return function
+
+
+def disjoint_kernel(function: Function) -> Function:
+    """A kernel that applies no stage, and writes no array that overlaps another which it uses.
+
+    Without this promise the compiler tests for overlap, which on a small feeder takes as long as the loop.
+    """
+    KERNELS[function] = True
+    return function
+
+
+@lru_cache(maxsize=16)
+def _known(identity: int) -> list[Any]:
+    """Room for a named tuple's words and layout. It holds the tuple too, so that no other takes its id."""
+    return []
 
 
 def _lay_out(value: Any, words: "array[int]") -> Any:
@@ -37,7 +52,11 @@ def _lay_out(value: Any, words: "array[int]") -> Any:
         words.fromlist([address(value), *value.shape, *value.strides])
         return value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
     if isinstance(value, tuple):
-        return type(value), *[_lay_out(part, words) for part in value]
+        if not (known := [] if type(value) is tuple else _known(id(value))):
+            own = array("q")
+            known += own, (type(value), *[_lay_out(part, own) for part in value]), value
+        words += known[0]
+        return known[1]
     if isinstance(value, Stage):
         words.fromlist(value.addresses)
         return "stage"
@@ -57,21 +76,20 @@ class _Code:
         def compile_now() -> bytes:
             from gridnudge.compiled.translate import translate  # Numba takes long to import.
 
-            return translate(function, layout, KERNELS)
+            return translate(function, layout)
 
         if (module := function.__module__).startswith("gridnudge."):
             made = cached(function.__name__, f"{module}{source_hash(module, __name__)}{layout}", compile_now)
         else:  # Edits to other code would go unnoticed.
             made = compile_now()
-        header, _, code = made.partition(b"\n")
-        symbol, _, self._result = header.decode().partition(" ")
+        self._result, _, code = made.partition(b"\n")
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
-        self.address = self._engine.get_function_address(symbol)
+        self.address = self._engine.get_function_address("entry")
         self._entry, self._room = _ENTRY(self.address), ctypes.c_char * struct.calcsize(self._result)
 
     def run(self, words: "array[int]") -> Any:

@@ -2,45 +2,42 @@
 
 import inspect
 import itertools
-import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, compiler, registry
 from numba.core.compiler_lock import global_compiler_lock
 
 from gridnudge.compiled.instructions import ENTRY, STAGE, define
+from gridnudge.compiled.jit import KERNELS
 
 _TARGET: Any = registry.cpu_target
-# No reference counts: they cost more than the arithmetic. No fast-math: results must not depend on the CPU.
-_FLAGS: Any = compiler.Flags()
-_FLAGS.nrt, _FLAGS.error_model = False, "numpy"
-_FLAGS.forceinline = _FLAGS.no_compile = _FLAGS.no_cpython_wrapper = _FLAGS.no_cfunc_wrapper = True
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
     """Numba would optimise and assemble each kernel, then again inside each of its callers."""
 
-    def _skip(self, *_: Any) -> None:
-        pass
+    _optimize_functions = _optimize_final_module = lambda *_: None  # type: ignore[assignment]
 
-    _optimize_functions = _optimize_final_module = _finalize_final_module = _skip
-
-    def finalize(self) -> None:
-        super().finalize()
+    def _finalize_final_module(self) -> None:
         self._finalized = True
 
 
 @cache
 def _lowered(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     library = _Unoptimised(_TARGET.target_context.codegen(), function.__name__)
+    flags: Any = compiler.Flags()
+    # No reference counts: they cost more than the arithmetic. No fast-math: no result may depend on the CPU.
+    flags.nrt, flags.error_model, flags.noalias = False, "numpy", KERNELS.get(function, False)
+    flags.forceinline = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     contexts = _TARGET.typing_context, _TARGET.target_context
-    return compiler.compile_extra(*contexts, function, arguments, None, _FLAGS.copy(), {}, library)
+    return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
 
 
 @cache
@@ -50,10 +47,7 @@ def _declare(function: Callable[..., Any]) -> None:
 
     def gives(*arguments: Any, **keywords: Any) -> Any:
         given = form.bind(*arguments, **keywords).arguments
-        kinds = (
-            given[name] if name in given else numba.typeof(one.default)
-            for name, one in form.parameters.items()
-        )
+        kinds = [given[n] if n in given else numba.typeof(p.default) for n, p in form.parameters.items()]
         return _lowered(function, tuple(map(types.unliteral, kinds))).signature.replace(pysig=form)
 
     @define(function, gives)
@@ -89,40 +83,47 @@ def _read(context: Any, builder: Any, kind: Any, word: Callable[[Any], Any]) -> 
     return context.get_dummy_value() if kind == types.none else word(kind)
 
 
+def _assembled(module: Any, machine: Any) -> bytes:
+    # Only a second round sees that loop counters are never negative, so only the second may vectorise.
+    for level in (1, 3):
+        options = llvm.create_pipeline_tuning_options(level)
+        options.loop_vectorization, options.loop_interleaving = level == 3, False  # our vectors are short
+        passes = llvm.create_pass_builder(machine, options)
+        passes.getModulePassManager().run(module, passes)
+    for needed in module.functions:
+        if needed.is_declaration and needed.name.startswith(("numba", "NRT", "Py")):
+            raise TypeError(f"A kernel needs {needed.name}, which only Numba's own code can call.")
+    return machine.emit_object(module)
+
+
 @global_compiler_lock
-def translate(function: Callable[..., Any], layout: Any, kernels: Iterable[Callable[..., Any]]) -> bytes:
-    """A line with the entry's symbol and its result's `struct` format, and then an object file."""
-    for one in kernels:
+def translate(function: Callable[..., Any], layout: Any) -> bytes:
+    """A line with the result's `struct` format, then an object file that defines `entry`."""
+    for one in KERNELS:
         _declare(one)
     arguments, context = tuple(_type_of(layout)), _TARGET.target_context
-    body, symbol = _lowered(function, arguments), f"entry_{uuid.uuid4().hex}"
-    entry = ir.Function(module := context.create_module(symbol), ENTRY, symbol)
+    body = _lowered(function, arguments)
+    entry = ir.Function(module := context.create_module("entry"), ENTRY, "entry")
     builder, (words, result), places = ir.IRBuilder(entry.append_basic_block()), entry.args, itertools.count()
     words.add_attribute("noalias")
 
+    def cast(pointer: Any, kind: Any) -> Any:
+        return builder.bitcast(pointer, context.get_data_type(kind).as_pointer())
+
     def word(kind: Any) -> Any:
-        place = cgutils.gep(builder, words, next(places))
-        return context.unpack_value(
-            builder, kind, builder.bitcast(place, context.get_data_type(kind).as_pointer())
-        )
+        return context.unpack_value(builder, kind, cast(cgutils.gep(builder, words, next(places)), kind))
 
     values, returns = [_read(context, builder, kind, word) for kind in arguments], body.signature.return_type
     callee = context.declare_function(module, body.fndesc)
     status, value = context.call_conv.call_function(builder, callee, returns, arguments, values)
     numbers = [] if returns == types.none else getattr(returns, "types", [returns])
     if numbers:
-        context.pack_value(
-            builder, returns, value, builder.bitcast(result, context.get_data_type(returns).as_pointer())
-        )
+        context.pack_value(builder, returns, value, cast(result, returns))
     builder.ret(builder.zext(status.is_error, ENTRY.return_type))
 
-    library = context.codegen().create_library(symbol)
-    library.enable_object_caching()
+    library = _Unoptimised(context.codegen(), "entry")
     library.add_ir_module(module)
     library.add_linking_library(body.library)
     library.finalize()
-    for needed in library._final_module.functions:
-        if needed.is_declaration and needed.name.startswith(("numba", "NRT", "Py")):
-            raise TypeError(f"{function.__name__} needs {needed.name}, which only Numba's own code can call.")
     formats = "".join(np.dtype(str(types.unliteral(number))).char for number in numbers)
-    return f"{symbol} {formats}\n".encode() + library._get_compiled_object()
+    return f"{formats}\n".encode() + _assembled(library._final_module, context.codegen()._tm)

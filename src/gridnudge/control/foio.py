@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator
 
-from gridnudge.compiled.jit import Stage, apply, kernel
+from gridnudge.compiled.jit import Stage, apply, disjoint_kernel, kernel
 from gridnudge.control.duals import DualSettings, ascend, squared_breach
 from gridnudge.control.interface import Briefing
 from gridnudge.control.rule import Memory, Rule
@@ -98,7 +98,7 @@ def lagrangian_gradient(gradient: Floats, memory: Memory, given: Given, demand_m
         gradient[j] += 1.0
 
 
-@kernel
+@disjoint_kernel
 def descend(incentive: Floats, given: Given, gradient: Floats, step: float) -> None:
     """Stops at 0, and at the threshold if that is known."""
     for j in range(len(incentive)):

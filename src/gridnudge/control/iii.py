@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from gridnudge.compiled.jit import Stage, kernel
+from gridnudge.compiled.jit import Stage, disjoint_kernel
 from gridnudge.control.interface import AlgorithmSettings, Briefing
 from gridnudge.control.rule import Memory, Rule
 from gridnudge.support.arrays import Floats
@@ -20,7 +20,7 @@ def update(memory: Memory, step: float, setpoint_mw: Floats, demand_mw: Floats, 
     increase(memory.incentive, step, memory.direction, demand_mw, setpoint_mw)
 
 
-@kernel
+@disjoint_kernel
 def note_sides(side: Floats, demand_mw: Floats, setpoint_mw: Floats) -> None:
     """A customer who starts below the setpoint is being paid to curtail generation."""
     for j in range(len(side)):
@@ -28,7 +28,7 @@ def note_sides(side: Floats, demand_mw: Floats, setpoint_mw: Floats) -> None:
             side[j] = np.sign(demand_mw[j] - setpoint_mw[j])
 
 
-@kernel
+@disjoint_kernel
 def increase(incentive: Floats, step: float, side: Floats, demand_mw: Floats, setpoint_mw: Floats) -> None:
     for j in range(len(incentive)):
         incentive[j] = max(0.0, incentive[j] + step * side[j] * (demand_mw[j] - setpoint_mw[j]))

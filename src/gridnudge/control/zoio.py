@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from gridnudge.compiled.jit import Stage, kernel
+from gridnudge.compiled.jit import Stage, disjoint_kernel, kernel
 from gridnudge.compiled.randomness import signed_uniform, state_at
 from gridnudge.compiled.reductions import dot, total
 from gridnudge.control.duals import DualSettings, ascend
@@ -53,14 +53,14 @@ def update(memory: Memory, given: Given, demand_mw: Floats, outputs: Floats) -> 
     if reading == 0:  # of i
         dual_update(memory, given, outputs, keep=1.0 - given.decay - scalars.dual_step * given.d)
         explore(zeta, given.seed, given.wave, iteration)
-        move(memory.offer, i, given.sigma, zeta)
+        probe(memory.offer, i, given.sigma, zeta)
     elif reading == 1:  # of i + sigma zeta
         scalars.probed = lagrangian(memory, outputs)
-        move(memory.offer, i, -given.sigma, zeta)
+        probe(memory.offer, i, -given.sigma, zeta)
     else:  # of i - sigma zeta
         slope = (scalars.probed - lagrangian(memory, outputs)) / (2.0 * given.sigma)
-        move(i, i, -step * slope, zeta, keep=1.0 - step * given.p)
-        move(memory.offer, i, 0.0, zeta)
+        descend(i, step * slope, zeta, keep=1.0 - step * given.p)
+        probe(memory.offer, i, 0.0, zeta)
 
 
 @kernel
@@ -86,11 +86,16 @@ def explore(zeta: Floats, seed: int, wave: Floats, iteration: int) -> None:
             zeta[j], state = signed_uniform(state)
 
 
-@kernel
-def move(result: Floats, start: Floats, distance: float, direction: Floats, keep: float = 1.0) -> None:
-    """result <- [keep start + distance direction]+."""
-    for j in range(len(result)):
-        result[j] = max(0.0, keep * start[j] + distance * direction[j])
+@disjoint_kernel
+def probe(offer: Floats, incentive: Floats, reach: float, zeta: Floats) -> None:
+    for j in range(len(offer)):
+        offer[j] = max(0.0, incentive[j] + reach * zeta[j])
+
+
+@disjoint_kernel
+def descend(incentive: Floats, stride: float, zeta: Floats, keep: float) -> None:
+    for j in range(len(incentive)):
+        incentive[j] = max(0.0, keep * incentive[j] - stride * zeta[j])
 
 
 @kernel

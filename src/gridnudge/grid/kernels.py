@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.jit import disjoint_kernel
 from gridnudge.grid.programs import Program, run_forwards
 from gridnudge.support.arrays import Floats
 
@@ -36,7 +36,7 @@ class PowerFlow(NamedTuple):
     bus_node: NDArray[np.uint32]
 
 
-@kernel
+@disjoint_kernel
 def power_flow(flow: PowerFlow, demand_mw: Floats, outputs: Floats) -> bool:
     """Iterate V <- e + Z conj(S / V) to its fixed point. If it has none: False, and a cold start next."""
     voltage, power, current = flow.voltage, flow.power, flow.solve.work

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.jit import disjoint_kernel
 from gridnudge.compiled.reductions import dot
 from gridnudge.compiled.vectors import aligned, all_zero, load, store
 from gridnudge.grid.programs import Program, run_backwards, run_forwards
@@ -43,30 +43,14 @@ def tiled(matrix: Floats) -> Dense:
     return Dense(aligned(matrix), aligned(tiles), aligned(np.zeros(len(padded))))
 
 
-@kernel
-def _push_dense(dense: Dense, demand_mw: Floats) -> None:
-    for tile in range(len(dense.tiles)):
-        start = tile * len(demand_mw) * TILE
-        total = demand_mw[0] * load(dense.tiles, start, TILE)
-        for j in range(1, len(demand_mw)):
-            total = total + demand_mw[j] * load(dense.tiles, start + j * TILE, TILE)
-        store(dense.work, tile * TILE, total)
+@disjoint_kernel
+def _add_row(result: Floats, weight: float, row: Floats) -> None:
+    if weight != 0.0:
+        for j in range(len(result)):
+            result[j] += weight * row[j]
 
 
-@kernel
-def _pull_dense(matrix: Floats, weights: Floats, result: Floats) -> None:
-    for j in range(len(result)):
-        result[j] = 0.0
-    for first in range(0, len(matrix), 4):  # few limits bind, so most weights are zero
-        if first + 4 > len(matrix) or not all_zero(load(weights, first, 4)):
-            for r in range(np.uint64(first), np.uint64(min(first + 4, len(matrix)))):
-                weight = weights[r]
-                if weight != 0.0:
-                    for j in range(len(result)):
-                        result[j] += weight * matrix[r, j]
-
-
-@kernel
+@disjoint_kernel
 def push_forward(
     offset: Floats,
     import_per_mw: Floats,
@@ -79,7 +63,12 @@ def push_forward(
     """outputs[r] = offset[r] + the sum over customers j of demand[j] * d outputs[r] / d demand[j]."""
     buses = len(outputs) - 1
     if dense is not None:
-        _push_dense(dense, demand_mw)
+        for tile in range(len(dense.tiles)):
+            start = tile * len(demand_mw) * TILE
+            total = demand_mw[0] * load(dense.tiles, start, TILE)
+            for j in range(1, len(demand_mw)):
+                total = total + demand_mw[j] * load(dense.tiles, start + j * TILE, TILE)
+            store(dense.work, tile * TILE, total)
         for r in range(buses):
             outputs[r] = offset[r] + dense.work[r]
     if sweep is not None:
@@ -98,7 +87,7 @@ def push_forward(
     outputs[buses] = offset[buses] + dot(import_per_mw, demand_mw)
 
 
-@kernel
+@disjoint_kernel
 def pull_back(
     import_per_mw: Floats,
     dense: Dense | None,
@@ -110,7 +99,12 @@ def pull_back(
     """result[j] = the sum over outputs r of weights[r] * d outputs[r] / d demand[j]."""
     buses = len(weights) - 1
     if dense is not None:
-        _pull_dense(dense.matrix, weights, result)
+        for j in range(len(result)):
+            result[j] = 0.0
+        for first in range(0, buses, 4):  # few limits bind, so most weights are zero
+            if first + 4 > buses or not all_zero(load(weights, first, 4)):
+                for r in range(np.uint64(first), np.uint64(min(first + 4, buses))):
+                    _add_row(result, weights[r], dense.matrix[r])
     if sweep is not None:
         carry(sweep, sweep.buses, weights, sweep.customers, result)
     if program is not None:
@@ -122,7 +116,4 @@ def pull_back(
         run_backwards(program)
         for j in range(len(result)):
             result[j] = work[j]
-    weight = weights[buses]
-    if weight != 0.0:
-        for j in range(len(result)):
-            result[j] += weight * import_per_mw[j]
+    _add_row(result, weights[buses], import_per_mw)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.compiled.jit import Compiled, Stage, kernel
+from gridnudge.compiled.jit import Compiled, Stage, disjoint_kernel, kernel
 from gridnudge.support.arrays import Floats, Ints
 
 CONVEX = 0  # (1 - offer / threshold) ** exponent; exponent 1 is the linear response
@@ -147,7 +147,7 @@ def remaining(response: Response, customer: int, offer: float) -> float:
     return level
 
 
-@kernel
+@disjoint_kernel
 def respond_alike(response: Response, shape: int, exponent: int, offer: Floats, demand_mw: Floats) -> None:
     for j in range(len(offer)):
         left = polynomial(shape, exponent, response.threshold[j], offer[j])

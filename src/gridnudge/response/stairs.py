@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.compiled.jit import kernel
+from gridnudge.compiled.jit import disjoint_kernel
 from gridnudge.compiled.vectors import aligned, if_less, load, store
 from gridnudge.response.curves import STEPS, Response
 from gridnudge.support.arrays import Floats
@@ -30,7 +30,7 @@ def stairs_of(response: Response) -> Stairs:
     return Stairs(aligned(response.prices[cells]), aligned(demand_mw))
 
 
-@kernel
+@disjoint_kernel
 def climb(stairs: Stairs, offer: Floats, demand_mw: Floats) -> None:
     """Write the same demand as `respond`."""
     knots, customers = stairs.prices.shape

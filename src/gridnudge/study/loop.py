@@ -116,10 +116,8 @@ class ClosedLoop:
         stairs = stairs_of(response)
         respond = Stage(climb, stairs) if stairs.prices.size else response.responder()
         self._world = World(respond, self._plant, self._disturbance, self._errors_drawn, *self._scratch)
-        # For trying an offer: it leaves the noise and the plant's warm start as they were.
-        self._aside = self._world._replace(
-            plant=plant.evaluate, disturbance=Disturbance(envy=self._disturbance.envy)
-        )
+        no_noise = Disturbance(envy=self._disturbance.envy)
+        self._aside = self._world._replace(plant=plant.evaluate, disturbance=no_noise)
         self._held: Floats | None = None
 
     def advance(self, iterations: int, judge: bool = False) -> tuple[Floats, Floats | None]:
@@ -161,4 +159,5 @@ class ClosedLoop:
         return advice[:, stride - 1 :: stride] if judge else None
 
     def _try(self, offer: Floats) -> Floats:
+        """What an offer would do, leaving the noise and the plant's warm start as they were."""
         return _one_offer(self._aside, offer)[0]
