@@ -21,3 +21,6 @@ lint: install
 	$(BIN)/ruff check . .ci/faults
 	$(BIN)/ruff format --check . .ci/faults
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/snakefmt --check Snakefile workflow
+	out=$$(mktemp -d) && trap 'rm -rf "$$out"' EXIT && $(BIN)/snakemake --lint --directory "$$out"
