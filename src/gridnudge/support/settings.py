@@ -3,11 +3,20 @@
 import re
 import reprlib
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from gridnudge.support.errors import GridnudgeError, suggest
+
+
+def whole(value: Any) -> Any:
+    """A float that is exactly a whole number, such as 1e5, as an int. Anything else as it is."""
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53 else value
+
+
+def _takes_int(annotation: Any) -> bool:
+    return annotation is int or type(annotation) is int or any(map(_takes_int, get_args(annotation)))
 
 
 class Settings(BaseModel):
@@ -21,6 +30,14 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_numbers(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        counts = {name for name, field in cls.model_fields.items() if _takes_int(field.annotation)}
+        return {name: whole(value) if name in counts else value for name, value in values.items()}
 
 
 Group = TypeVar("Group", bound=Settings)
