@@ -1,26 +1,45 @@
-# Settings come from config/config.yaml, then --configfile, then --config. Paths below are under `out`.
+# Settings come from config/config.yaml, then --configfile, then --config; for a module, from its `config:`.
+# The rules are in workflow/rules, and their paths are under `out`.
 from snakemake.utils import min_version
 
 min_version("9.27")
 
+from gridnudge.plan.start import Session
 
-report: "workflow/report/workflow.rst"
-
-
-include: "workflow/rules/common.smk"
-
-
-workdir: plan.out
-
-
-include: "workflow/rules/inputs.smk"
-include: "workflow/rules/simulate.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/report.smk"
+session = Session(workflow, config, standalone=workflow.snakefile == workflow.main_snakefile)
+plan, reporting = session.plan, session.reporting
 
 
 rule all:
-    default_target: True
+    default_target: session.standalone
     input:
-        plan.results(),
-        reporting.results(),
+        session.under_out(plan.results()),
+        session.under_out(reporting.results()),
+
+
+if session.standalone:
+
+    report: "workflow/report/workflow.rst"
+
+    workdir: plan.out
+
+    include: "workflow/rules/all.smk"
+
+    onstart:
+        session.before_jobs()
+
+    onsuccess:
+        session.after_jobs()
+
+else:
+
+    # The working directory is the other workflow's, so `out` goes before every path.
+    module placed:
+        snakefile:
+            "workflow/rules/all.smk"
+        config:
+            {"session": session}
+        prefix:
+            session.prefix
+
+    use rule * from placed

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridnudge.control.live import controller, load_controller
     from gridnudge.grid.read import load_feeder
+    from gridnudge.support.bundle import SNAKEFILE
     from gridnudge.support.errors import GridnudgeError
 
-__all__ = ["GridnudgeError", "controller", "load_controller", "load_feeder"]
+__all__ = ["SNAKEFILE", "GridnudgeError", "controller", "load_controller", "load_feeder"]
 
 _HOMES = {
+    "SNAKEFILE": "support.bundle",
     "GridnudgeError": "support.errors",
     "controller": "control.live",
     "load_controller": "control.live",

@@ -35,14 +35,17 @@ WITNESS = """\
 import atexit, json, os, sys
 
 def testify():
-    if job := getattr(sys.modules["__main__"], "snakemake", None):
+    log = os.readlink("/proc/self/fd/1")
+    if os.getpid() != worker and log.endswith(".log"):
         import psutil
         seconds = sorted(thread.user_time + thread.system_time for thread in psutil.Process().threads())
-        with open(job.log[0] + ".json", "w") as file:
+        with open(log + ".json", "w") as file:
             json.dump({"modules": list(sys.modules), "thread_seconds": seconds}, file)
 
-if sys.orig_argv[-1].endswith("job.py"):
+if sys.orig_argv[-1].endswith("serve()"):
+    worker, leave = os.getpid(), os._exit
     atexit.register(testify)
+    os._exit = lambda code: (testify(), leave(code))
 """
 
 
@@ -63,6 +66,7 @@ class Project:
             "PYTHONPATH": str(folder / "src"),
             "GRIDNUDGE_DOWNLOADS": str(folder / "downloads"),
         }
+        self.environment["XDG_CONFIG_HOME"] = str(folder / "settings")
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
         self.forks = subprocess.Popen(
             [sys.executable, Path(__file__).with_name("forks.py")],
@@ -79,7 +83,7 @@ class Project:
         kw = [1 + (minute * (household + 3) % 17) / 10 for minute in range(120)]
         return "".join(f"2015-01-20 {at // 60:02}:{at % 60:02}:00,{kw[at]}\n" for at in range(120))
 
-    def _module(self, *arguments, code=0, **environment):
+    def module(self, *arguments, code=0, **environment):
         """What `python -m` prints."""
         output = self.folder / "output"
         print(json.dumps([arguments, environment, str(output)]), file=self.forks.stdin, flush=True)
@@ -87,10 +91,10 @@ class Project:
         return output.read_text()
 
     def run(self, *arguments, **options):
-        return self._module("gridnudge", "run", "--config", "study.yaml", *arguments, **options)
+        return self.module("gridnudge", "run", "--config", "study.yaml", *arguments, **options)
 
     def snakemake(self, *arguments, **options):
-        return self._module("snakemake", *arguments, "--configfile", "study.yaml", **options)
+        return self.module("snakemake", *arguments, "--configfile", "study.yaml", **options)
 
     def planned(self, *arguments):
         """The first output of each job that Snakemake would run."""

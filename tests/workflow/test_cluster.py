@@ -6,8 +6,10 @@ import pytest
 
 from gridnudge.plan.effort import START_MINUTES, minutes_for
 from gridnudge.plan.launch import _is_whole_run
+from gridnudge.plan.start import check_cluster_paths
 from gridnudge.plan.study import Plan
 from gridnudge.study.study import load_study
+from gridnudge.support.errors import GridnudgeError
 
 
 def test_the_profile_is_found_by_name_and_limits_every_job(project):
@@ -16,6 +18,29 @@ def test_the_profile_is_found_by_name_and_limits_every_job(project):
     assert {"read_loads", "run_iii", "run_ratchet", "draw_traces", "write_report"} <= dict(jobs).keys()
     assert all("mem_mb=" in limits and "runtime=" in limits for _, limits in jobs)
     assert "mem_mb=2000" in dict(jobs)["read_loads"]
+
+
+def test_the_users_own_profile_of_that_name_wins(project):
+    profile = project.folder / "settings/snakemake/slurm/config.yaml"
+    profile.parent.mkdir(parents=True)
+    with project.changed({profile: {"default-resources": {"mem_mb": 1234}}}):
+        said = project.run("--", "inputs/loads.parquet", "--profile", "slurm", "-n")
+    assert "mem_mb=1234" in said
+
+
+@pytest.mark.parametrize(
+    ("python", "out", "as_script", "advice"),
+    [
+        ("/env/python", "a$b", False, "Add --slurm-pass-command-as-script"),
+        ("/My Projects/python", "plain", True, "does not quote that path"),
+    ],
+)
+def test_a_path_that_the_clusters_shell_would_spoil_is_refused(monkeypatch, python, out, as_script, advice):
+    monkeypatch.setattr("sys.executable", "/env/python")
+    check_cluster_paths([out], as_script=True)
+    monkeypatch.setattr("sys.executable", python)
+    with pytest.raises(GridnudgeError, match=advice):
+        check_cluster_paths([out], as_script)
 
 
 def test_snakemakes_own_directory_option_takes_a_relative_path(project):
@@ -29,7 +54,7 @@ def test_a_time_limit_follows_the_work_and_doubles_on_retry():
         sweeps = {"wide": {"scenario": "linear", "algorithm": "zoio", "grid": grid}}
         study = {"seeds": seeds, "block_size": seeds, "defaults": {"iterations": iterations}}
         plan = Plan(load_study({**study, "scenarios": [], "sweeps": sweeps}))
-        return minutes_for(plan.sweep("wide", "all", "0"), attempt)
+        return minutes_for(plan.sweep("wide", "all", "0").spec, None, attempt)
 
     usual = limit()
     for larger in (limit(seeds=1000), limit(iterations=10**8), limit(points=100)):

@@ -17,7 +17,9 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import psutil
 import pytest
 
-from gridnudge.jobs.execute import RUN_FILE, RUN_VARIABLE
+from gridnudge.jobs.execute import RUN_FILE
+from gridnudge.plan.folder import claim, last_change
+from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.storage import read_about
 
 OWN = """\
@@ -55,12 +57,12 @@ def alive(process):
 @pytest.fixture
 def no_figures(project):
     """Only the tables are wanted, with no argument for Snakemake, so that the launcher reports."""
-    return project.changed({"Snakefile": project.edited("Snakefile", "reporting.results(),", "")})
+    return project.changed({"Snakefile": project.edited("Snakefile", "reporting.results()", "[]")})
 
 
 @pytest.mark.parametrize(
     ("statement", "cause"),
-    [("1 / 0", "ZeroDivisionError"), ("os.kill(os.getpid(), 9)", "ended without a word")],
+    [("1 / 0", "ZeroDivisionError"), ("print('so far'); os.kill(os.getpid(), 9)", "last words: so far")],
     ids=["error", "killed"],
 )
 def test_a_failed_job_names_its_log_and_loses_no_other_work(project, no_figures, statement, cause):
@@ -98,15 +100,26 @@ def test_a_second_run_is_refused_and_a_killed_run_leaves_no_process(project, no_
     until(lambda: not any(map(alive, family)))
 
 
-def test_a_job_of_an_earlier_run_stops_before_it_writes(tmp_path):
+def test_a_plan_that_another_run_overtook_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridnudge.plan.folder._held", held := [])
+    planned_after = last_change(tmp_path)
     (tmp_path / ".snakemake").mkdir()
-    (tmp_path / RUN_FILE).write_text("later")
-    spec = json.dumps({"module": "gridnudge.jobs.loads", "settings": {"loads": {}, "seed": 0}})
-    script = f"from gridnudge.jobs.execute import execute; execute({spec!r}, {{}}, ['result'], 'log')"
-    for run, code in (("earlier", 1), ("later", 0)):
-        environment = os.environ | {RUN_VARIABLE: run}
-        assert subprocess.call([sys.executable, "-c", script], cwd=tmp_path, env=environment) == code
-        assert (tmp_path / "result").exists() == (run == "later")
+    (tmp_path / RUN_FILE).write_text("another")
+    with pytest.raises(GridnudgeError, match="while this one was planned"):
+        claim(tmp_path, planned_after)
+    held[0].release()
+
+
+def test_an_environment_whose_path_has_a_space_runs_jobs_and_its_graph_is_clean(project):
+    (project.folder / "My Projects").symlink_to(sys.prefix)
+    python = project.folder / "My Projects" / os.path.relpath(sys.executable, sys.prefix)
+    command = [python, "-m", "gridnudge", "run", "--config", "study.yaml", "--out", "a $b", "--"]
+    command += ["inputs/loads.parquet"]
+    options = {"cwd": project.folder, "env": project.environment, "text": True}
+    assert subprocess.check_output([*command, "--dag"], **options).startswith("digraph")
+    assert not (project.folder / "a $b" / RUN_FILE).exists()
+    subprocess.check_call(command, **options)
+    assert read_about(project.folder / "a $b/inputs/loads.parquet")["loads"]["households"] == 3
 
 
 def test_a_folder_with_the_users_own_files_loses_none(project):

@@ -6,7 +6,9 @@ import re
 
 import pytest
 import yaml
+from filelock import FileLock
 
+from gridnudge.jobs.execute import RUN_FILE
 from gridnudge.support.storage import read_table
 
 TABLES = {"tables/runs.parquet", "tables/claims.parquet"}
@@ -43,6 +45,33 @@ def test_a_second_run_does_nothing_and_repeats_the_summary(finished):
     assert re.search(r"Note: .*kW", said)
     assert "feeder.m has 5 customers and the loads have 3 households" in said
     assert said.endswith(f"Report: {finished.out / 'report.html'}\n")
+
+
+@pytest.mark.parametrize("arguments", ["--summary", "--list-rules", "--report looked.html", "--lint", "-n"])
+def test_a_command_that_only_looks_works_beside_a_run_and_stops_no_job(finished, arguments):
+    def state():
+        files = [finished.out / RUN_FILE, *finished.out.glob("[a-z]*/**/*")]
+        return {file: file.stat().st_mtime_ns for file in files}
+
+    before = state()
+    with FileLock(finished.out / ".snakemake/gridnudge.lock"):
+        finished.snakemake(*arguments.split())
+    assert state() == before
+    assert "--report" not in arguments or (finished.out / "looked.html").stat().st_size
+
+
+def test_snakemakes_report_does_not_take_the_place_of_ours(finished):
+    page = finished.out / "report.html"
+    for words in (["--report"], ["--report", str(page)], ["--report=./report.html"]):
+        assert "Name another file: --report snakemake.html" in finished.run("--", *words, code=2)
+    assert "would overwrite" in finished.snakemake("--report", code=2)
+    assert page.read_text() == ""
+
+    written = page.stat().st_mtime_ns
+    with finished.changed({page: "<head>\n<title>Snakemake Report</title>"}):
+        assert finished.planned() == {"report.html"}
+    os.utime(page, ns=(written, written))
+    assert "Snakemake Report" in (finished.out / "report.snakemake.html").read_text()
 
 
 def test_reordered_keys_a_comment_and_a_new_commit_rerun_nothing(finished):
@@ -127,16 +156,17 @@ def witnesses(project, pattern):
     return found
 
 
-def test_a_run_job_imports_no_heavy_library(finished):
-    for job in witnesses(finished, "runs/*/*/*"):
-        assert "numba" in job["modules"]
-        assert not {"pandapower", "cvxpy", "seaborn", "matplotlib"} & set(job["modules"])
-
-
 def test_jobs_work_on_one_thread(finished):
     for job in witnesses(finished, "**/*"):
         *others, main = job["thread_seconds"]
-        assert sum(others) < 0.1 * main
+        assert sum(others) <= 0.1 * main + 0.02  # the clock ticks in hundredths
+
+
+def test_a_run_job_that_starts_alone_imports_no_heavy_library(finished):
+    finished.snakemake("runs/plain/zoio/seeds-0.parquet", "-c1", "--force")
+    (job,) = witnesses(finished, "runs/plain/zoio/seeds-0.log")
+    assert "gridnudge.control.zoio" in job["modules"]
+    assert not {"pandapower", "cvxpy", "seaborn", "matplotlib", "snakemake"} & set(job["modules"])
 
 
 def test_after_many_changes_the_tables_equal_those_of_a_clean_run(finished):

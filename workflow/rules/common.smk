@@ -1,17 +1,29 @@
-from gridnudge.plan.effort import minutes_for, seconds_for
-from gridnudge.plan.shortcuts import plan_quickly, signed
-from gridnudge.plan.start import after_jobs, before_jobs, start
+from inspect import signature
 
-JOB = "../scripts/job.py"
+from gridnudge.plan.effort import minutes_for, seconds_for
+from gridnudge.plan.study import RECORDS
+from gridnudge.plan.workers import perform
+
 FIRST = 10**9  # the priority of jobs that long ones wait for
 
-plan_quickly(JOB)
-plan = start(workflow)
+session = config.get("session") or session  # the Snakefile's, as a module's config or a global
+plan, reporting = session.plan, session.reporting
+
+
+def signed(function):
+    """Snakemake inspects a function twice for every job. A stored signature makes that quick."""
+    function.__signature__ = signature(function)
+    return function
 
 
 def needs(job):
-    """The files that a job reads."""
-    return unpack(signed(lambda wildcards: job(**wildcards).inputs))
+    """The files that a job reads. Snakemake's records are not under a module's `out`."""
+
+    def files(wildcards):
+        inputs = job(**wildcards).inputs
+        return inputs | {"records": local(RECORDS)} if "records" in inputs else inputs
+
+    return unpack(signed(files))
 
 
 def spec(job):
@@ -21,12 +33,22 @@ def spec(job):
 
 def minutes(job):
     """A cluster's time limit for a job on a block of seeds."""
-    return lambda wildcards, attempt: minutes_for(job(**wildcards), attempt)
+    return lambda wildcards, input, attempt: minutes_for(job(**wildcards).spec, input.feeder, attempt)
 
 
 def length(job):
     """A priority that starts the longest jobs first, so that no core idles at the end."""
-    return lambda wildcards: round(seconds_for(job(**wildcards)))
+    return lambda wildcards, input: round(seconds_for(job(**wildcards).spec, input.feeder))
+
+
+def reported(path, category, caption="figure"):
+    """A figure as `snakemake --report` shows it."""
+    return report(
+        path,
+        caption=f"../report/{caption}.rst",
+        category=category,
+        labels={"figure": "{figure}"},
+    )
 
 
 wildcard_constraints:
@@ -34,11 +56,3 @@ wildcard_constraints:
     scenario="[^/]+",
     sweep="[^/]+",
     part="[^/]+",
-
-
-onstart:
-    before_jobs(plan, workflow)
-
-
-onsuccess:
-    after_jobs(plan, workflow)

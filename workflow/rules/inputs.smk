@@ -8,8 +8,8 @@ rule download_smartstar:
     localrule: True  # compute nodes often have no network
     params:
         spec=spec(plan.download),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule read_loads:
@@ -21,8 +21,8 @@ rule read_loads:
         "logs/loads.log",
     params:
         spec=spec(plan.loads),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule read_feeder:
@@ -34,5 +34,5 @@ rule read_feeder:
         "logs/feeder-{feeder}.log",
     params:
         spec=spec(plan.feeder),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)

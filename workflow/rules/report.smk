@@ -1,18 +1,3 @@
-from gridnudge.plan.report import ReportPlan
-
-reporting = ReportPlan(plan)
-
-
-def reported(path, category, caption="figure"):
-    """A figure as `snakemake --report` shows it."""
-    return report(
-        path,
-        caption=f"../report/{caption}.rst",
-        category=category,
-        labels={"figure": "{figure}"},
-    )
-
-
 rule draw_traces:
     input:
         needs(reporting.figure),
@@ -27,8 +12,8 @@ rule draw_traces:
     params:
         spec=spec(reporting.figure),
         caption=reporting.caption,
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule draw_figure:
@@ -44,8 +29,8 @@ rule draw_figure:
     params:
         spec=spec(reporting.figure),
         caption=reporting.caption,
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule write_report:
@@ -57,5 +42,5 @@ rule write_report:
         "logs/report.log",
     params:
         spec=spec(reporting.page),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)

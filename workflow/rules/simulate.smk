@@ -10,8 +10,8 @@ rule draw_instances:
         runtime=minutes(plan.instances),
     params:
         spec=spec(plan.instances),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule solve_baselines:
@@ -26,8 +26,8 @@ rule solve_baselines:
         runtime=minutes(plan.baselines),
     params:
         spec=spec(plan.baselines),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 for base, names in plan.algorithm_patterns().items():
@@ -48,8 +48,8 @@ for base, names in plan.algorithm_patterns().items():
             runtime=minutes(plan.run),
         params:
             spec=spec(plan.run),
-        script:
-            JOB
+        run:
+            perform(params.spec, input, output, log)
 
 
 rule sweep_settings:
@@ -65,8 +65,8 @@ rule sweep_settings:
         runtime=minutes(plan.sweep),
     params:
         spec=spec(plan.sweep),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule check_theorems:
@@ -81,5 +81,5 @@ rule check_theorems:
         runtime=minutes(plan.theorems),
     params:
         spec=spec(plan.theorems),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)

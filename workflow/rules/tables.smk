@@ -9,8 +9,8 @@ rule tabulate_runs:
         "logs/tables.log",
     params:
         spec=spec(plan.tables),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule tabulate_sweeps:
@@ -23,8 +23,8 @@ rule tabulate_sweeps:
         "logs/sweep_tables.log",
     params:
         spec=spec(plan.sweep_tables),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)
 
 
 rule judge_claims:
@@ -38,5 +38,5 @@ rule judge_claims:
         "logs/claims.log",
     params:
         spec=spec(plan.claims),
-    script:
-        JOB
+    run:
+        perform(params.spec, input, output, log)

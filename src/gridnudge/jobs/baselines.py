@@ -6,7 +6,6 @@ from typing import Any
 import pyarrow as pa
 
 from gridnudge.grid.feeder import Feeder
-from gridnudge.jobs.lean import skip_pandas
 from gridnudge.solve.optimum import lp_estimate, solve
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.scenario import Population
@@ -14,7 +13,6 @@ from gridnudge.support.storage import read_about, write_table
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
-    skip_pandas()
     grid = Grid(Feeder.open(inputs["feeder"]), Population.model_validate(settings["population"]))
     rows = []
     for instance in read_instances(inputs["instances"]):

@@ -1,17 +1,17 @@
 """Fetch the Smart* archive, and record where it came from and its hash."""
 
 import json
-import sys
 from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
+from gridnudge.jobs import execute
 from gridnudge.loads.download import download
 from gridnudge.support.storage import atomic
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
-    with redirect_stderr(sys.__stderr__):  # progress belongs on the terminal, not in the log
+    with redirect_stderr(execute.terminal):  # progress belongs on the terminal, not in the log
         sha256 = download(settings["url"], Path(settings["archive"]))
     with atomic(outputs[0]) as scratch:
         scratch.write_text(json.dumps({**settings, "sha256": sha256}, indent=2))

@@ -1,24 +1,34 @@
-"""Run one job inside Snakemake: on one thread, with a log, and with users' errors told plainly."""
+"""The process that does Snakemake's jobs: one at a time, on one thread, each with all its output in its log.
 
+Importing the libraries takes longer than most jobs do. So on Linux this process imports them once, and
+each job is a fork of it that leaves nothing behind. Elsewhere forks are unsafe, and it does one job and ends.
+"""
+
+import faulthandler
 import gc
 import importlib
 import json
 import os
 import re
-import resource
-import signal
 import sys
+import threading
 import time
 import traceback
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from gridnudge.support.errors import GridnudgeError
 
 FAILED = "Failed: "
 RUN_FILE, RUN_VARIABLE = ".snakemake/current-run", "GRIDNUDGE_RUN"
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "RAYON")
+REPLY = "\0"  # starts a line of JSON for plan/workers.py; other lines are for the user
+FORKS = sys.platform == "linux"
+# Whatever else a job imports is the user's, and may not survive a fork.
+_SHARED = re.compile(r"(gridnudge|cvxpy|highspy|matplotlib|numba|numpy|pandas|pyarrow|scipy|seaborn)(\.|$)")
+
+terminal: TextIO = sys.stderr
+"""Reaches the user, while stdout and stderr go to the job's log."""
 
 
 def superseded(out: Path) -> bool:
@@ -29,61 +39,81 @@ def superseded(out: Path) -> bool:
         return False
 
 
-def _stop_when_orphaned() -> None:
+def _reply(**facts: Any) -> None:
+    print(f"\n{REPLY}{json.dumps(facts)}", file=terminal, flush=True)
+
+
+def _stop_when_orphaned(done: threading.Event) -> None:
     """A job that outlives its run could write over a later run's result, made with other settings."""
-    parent, out = os.getppid(), Path.cwd()
-
-    def check(*_: Any) -> None:
-        if os.getppid() != parent or superseded(out):
-            os._exit(1)
-
-    signal.signal(signal.SIGALRM, check)
-    signal.siginterrupt(signal.SIGALRM, False)
-    signal.setitimer(signal.ITIMER_REAL, 0.001, 1)
+    with suppress(OSError):
+        while not superseded(Path()):
+            os.write(terminal.fileno(), b"\n")  # fails once Snakemake has gone
+            if done.wait(1):
+                return
+    print("The run that started this job has ended.")
+    os._exit(1)
 
 
-def _peak_mb() -> float:
-    with suppress(OSError):  # On Linux, getrusage counts the memory of the Snakemake that started us.
-        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
-            return int(found[1]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
+def _peak_memory() -> str:
+    with suppress(OSError):  # Only Linux tells it apart from that of the process that started us.
+        if found := re.search(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes()):
+            return f", peak memory {int(found[1]) / 1024:.0f} MB"
+    return ""
 
 
-def _work(job: dict[str, Any], inputs: dict[str, Any], outputs: list[str]) -> None:
-    started = time.perf_counter()
-    print(f"Making {outputs[0]}")
-    paths = {name: Path(at) if isinstance(at, str) else list(map(Path, at)) for name, at in inputs.items()}
-    gc.disable()  # imports make many objects that all stay, and collecting them is a fifth of start-up
-    module = importlib.import_module(job["module"])
-    gc.freeze()
-    gc.set_threshold(50_000)
-    gc.enable()
-    imports = time.perf_counter() - started
-    module.main(job["settings"], paths, list(map(Path, outputs)))
-    gc.freeze()  # or they are all searched again at exit
-    print(
-        f"Done in {time.perf_counter() - started:.1f} s ({imports:.1f} s of imports), "
-        f"CPU {time.process_time():.1f} s, peak memory {_peak_mb():.0f} MB"
-    )
-
-
-def execute(spec: str, inputs: dict[str, Any], outputs: list[str], log: str) -> None:
-    """Call `main(settings, inputs, outputs)` of the job's module. Each input is a path or a list of them."""
-    os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS}, ARROW_IO_THREADS="1")
-    _stop_when_orphaned()
+def _work(job: dict[str, Any], started: float, earlier_cpu: float) -> int:
+    """Call `main(settings, inputs, outputs)` of the job's module. Returns the exit code."""
+    imports, known, done = time.perf_counter() - started, set(sys.modules), threading.Event()
+    (watch := threading.Thread(target=_stop_when_orphaned, args=[done], daemon=True)).start()
+    inputs = {
+        name: Path(at) if isinstance(at, str) else list(map(Path, at)) for name, at in job["inputs"].items()
+    }
     try:
-        with (
-            open(log, "w", buffering=1, encoding="utf-8", errors="backslashreplace") as file,
-            redirect_stdout(file),
-            redirect_stderr(file),
-        ):
-            _work(json.loads(spec), inputs, outputs)
+        importlib.import_module(job["module"]).main(job["settings"], inputs, list(map(Path, job["outputs"])))
+        print(
+            f"Done in {time.perf_counter() - started:.1f} s ({imports:.1f} s of imports), "
+            f"CPU {earlier_cpu + time.process_time():.1f} s{_peak_memory()}"
+        )
+        cause = None
     except (Exception, SystemExit) as error:
         plain = isinstance(error, GridnudgeError)
         cause = " ".join((str(error) if plain else f"{type(error).__name__}: {error}").splitlines())
-        print(f"{FAILED}{cause} (log: {Path(log).resolve()})", file=sys.stderr, flush=True)
-        with suppress(OSError), open(log, "a", encoding="utf-8", errors="backslashreplace") as file:
-            print("" if plain else traceback.format_exc(), FAILED, cause, sep="", file=file)
-        raise SystemExit(1) from None
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        with suppress(OSError):  # the disk may be full
+            print("" if plain else traceback.format_exc(), FAILED, cause, sep="")
+    done.set()
+    watch.join()
+    _reply(cause=cause, imported=[name for name in sys.modules if name not in known and _SHARED.match(name)])
+    return int(cause is not None)
+
+
+def _prepare(job: dict[str, Any]) -> None:
+    """Turn to the job's log, and import its module and what such jobs have imported before."""
+    with open(job["log"], "ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    gc.disable()  # imports make many objects that all stay, and collecting them is a fifth of start-up
+    for name in (job["module"], *job["imports"]):
+        with suppress(Exception):  # the job meets it again, and tells it
+            importlib.import_module(name)
+    gc.freeze()
+    gc.enable()
+
+
+def serve() -> None:
+    """Do the job on each line of input."""
+    global terminal
+    terminal = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="backslashreplace")
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    faulthandler.enable()
+    gc.set_threshold(50_000)
+    for job in map(json.loads, requests):
+        started, cpu = time.perf_counter(), time.process_time()
+        _prepare(job)
+        cpu = time.process_time() - cpu if FORKS else 0  # a fork's clock starts again
+        if not (FORKS and (child := os.fork())):
+            code = _work(job, started, cpu)
+            # Tearing the libraries down is slow, and only a user's code can have anything left to do.
+            (sys.exit if any(name.startswith("gridnudge_user_") for name in sys.modules) else os._exit)(code)
+        _reply(code=os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    os._exit(0)

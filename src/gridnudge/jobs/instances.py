@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from gridnudge.grid.feeder import Feeder
-from gridnudge.jobs.lean import skip_pandas
 from gridnudge.loads.store import StoredLoads
 from gridnudge.study.generate import make_instance
 from gridnudge.study.instance import write_instances
@@ -12,7 +11,6 @@ from gridnudge.study.scenario import Population
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
-    skip_pandas()
     population = Population.model_validate(settings["population"])
     feeder, loads = Feeder.open(inputs["feeder"]), StoredLoads(inputs["loads"])
     if len(loads.households) < len(feeder.customers):

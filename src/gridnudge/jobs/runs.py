@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from gridnudge.control.registry import Contender
 from gridnudge.grid.feeder import Feeder
-from gridnudge.jobs.lean import skip_pandas
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.metrics import METRICS
 from gridnudge.study.run import Baselines, run
@@ -31,7 +30,6 @@ SCHEMA = pa.schema(
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
-    skip_pandas()
     scenario = Scenario.model_validate(settings["scenario"])
     grid, solved = Grid(Feeder.open(inputs["feeder"]), scenario), read_table(inputs["baselines"])
     points = [

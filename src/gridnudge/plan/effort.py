@@ -1,11 +1,11 @@
-"""How long a block of seeds takes, from the work that it holds."""
+"""How long a job takes, from the work that it holds: for progress, the order of jobs, and time limits."""
 
 import json
 import math
-from pathlib import Path
+import os
 from typing import Any
 
-from gridnudge.plan.spec import Job
+from gridnudge.control.registry import offers_per_iteration
 
 # CPU seconds on case33bw, rounded up from the logs of the shipped studies. PYTHON_SECONDS is a guess.
 INSTANCE_SECONDS = 0.01  # each seed and minute
@@ -16,6 +16,8 @@ RUN_SECONDS = 0.005  # each run and minute, besides its iterations
 OFFER_SECONDS = {"paper": 0.4e-6, "linear": 0.4e-6, "ac": 2e-6}  # each offer of a compiled rule, by plant
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
 BRIO_SECONDS = 0.5  # each run and minute
+JOB_SECONDS = 0.3  # each job on a block of seeds, besides those
+OTHER_SECONDS = {"feeder": 5.0, "loads": 3.0, "figure": 2.0}  # any further job takes about a second
 CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
 
 MARGIN = 4  # for slower nodes and harder instances
@@ -27,15 +29,19 @@ def _run_seconds(scenario: dict[str, Any], contender: dict[str, Any], minutes: i
         return BRIO_SECONDS * minutes
     varying = scenario["change"] != "none"
     iterations = minutes * scenario["iterations_per_minute"] if varying else scenario["iterations"]
-    compiled = OFFER_SECONDS[scenario["plant"]] * (3 if contender["base"] == "zoio" else 1)
-    each = PYTHON_SECONDS if "file" in contender["options"] else compiled
+    if "file" in contender["options"]:
+        each = PYTHON_SECONDS
+    else:
+        each = OFFER_SECONDS[scenario["plant"]] * offers_per_iteration(contender["base"])
     return float(RUN_SECONDS * minutes + each * iterations)
 
 
-def seconds_for(job: Job) -> float:
-    """The expected work of a job on a block of seeds."""
-    spec = json.loads(job.spec)
-    kind, settings = spec["module"].rpartition(".")[2], spec["settings"]
+def seconds_for(spec: str, feeder: str | None) -> float:
+    """The expected work of the job that has this spec, and reads this stored feeder."""
+    job = json.loads(spec)
+    kind, settings = job["module"].rpartition(".")[2], job["settings"]
+    if "base_seed" not in settings:
+        return OTHER_SECONDS.get(kind, 1.0)
     scenario = settings.get("scenario") or settings["population"]
     minutes = 1 if scenario["change"] == "none" else scenario["minutes"]
     each_seed = {
@@ -44,11 +50,11 @@ def seconds_for(job: Job) -> float:
         "theorems": THEOREM_SECONDS,
         "runs": sum(_run_seconds(scenario, one, minutes) for _, one in settings.get("points", [])),
     }[kind]
-    feeder = Path(job.inputs["feeder"])  # It may be missing while jobs are ordered, but not at submission.
-    size = max(1.0, feeder.stat().st_size / CASE33_BYTES) if feeder.exists() else 1.0
-    return each_seed * len(range(*settings["seeds"])) * size
+    # The feeder may be missing while jobs are ordered, but not at submission.
+    size = os.path.getsize(feeder) / CASE33_BYTES if feeder and os.path.exists(feeder) else 1.0
+    return JOB_SECONDS + each_seed * len(range(*settings["seeds"])) * max(1.0, size)
 
 
-def minutes_for(job: Job, attempt: int) -> int:
+def minutes_for(spec: str, feeder: str | None, attempt: int) -> int:
     """Its time limit. Each further attempt has twice the last one's."""
-    return (START_MINUTES + math.ceil(MARGIN * seconds_for(job) / 60)) << (attempt - 1)
+    return (START_MINUTES + math.ceil(MARGIN * seconds_for(spec, feeder) / 60)) << (attempt - 1)

@@ -17,8 +17,13 @@ _FOLDERS = ("inputs", "instances", "baselines", "runs", "traces", "sweeps", "the
 _held: list[FileLock] = []
 
 
-def claim(out: Path) -> None:
-    """Hold the folder until this process ends, however it ends."""
+def last_change(out: Path) -> int | None:
+    """When a run last took the folder, or ended a job in it."""
+    return (out / RUN_FILE).stat().st_mtime_ns if (out / RUN_FILE).exists() else None
+
+
+def claim(out: Path, planned_after: int | None) -> None:
+    """Hold the folder until this process ends, however it ends. `planned_after` is a `last_change`."""
     lock = FileLock(out / ".snakemake" / "gridnudge.lock")
     if any(held.lock_file == lock.lock_file for held in _held):
         return
@@ -29,6 +34,8 @@ def claim(out: Path) -> None:
             f"Another run is writing to {out}. Wait for it to end, or choose another folder with --out."
         ) from None
     _held.append(lock)
+    if last_change(out) != planned_after:
+        raise GridnudgeError(f"Another run wrote to {out} while this one was planned. Run it again.")
     # Jobs inherit the run's name. Those that outlived an earlier run see it change, and stop.
     os.environ[RUN_VARIABLE] = name = uuid.uuid4().hex
     (out / RUN_FILE).write_text(name)

@@ -10,18 +10,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from platformdirs import site_config_path, user_config_path
 from tqdm import tqdm
 
 from gridnudge.jobs.execute import FAILED
-from gridnudge.plan.start import LAUNCHER
+from gridnudge.plan.start import LAUNCHER, WORK
 from gridnudge.plan.study import LOADS, Plan
 from gridnudge.study.study import digest, load_study
 from gridnudge.support.bundle import PROFILES, SNAKEFILE
 from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.storage import atomic, read_about
 
-_PROGRESS = re.compile(r"(\d+) of (\d+) steps")
-_FAILED_LOG = re.compile(r"\s+log: (\S+?),? .*check log file")
+_FINISHED = re.compile(r"Finished jobid: (\d+)")
+_BAR = "{desc}: {percentage:3.0f}% of the work|{bar}| {elapsed}, {remaining} left"
 _DRY = re.compile(r"-[pkF]*n[pkqF]*$|--dry-?run$")
 _CORES = re.compile(r"-[cj](\d*|all)$|--(cores|jobs|profile|executor)(=|$)")
 _WHERE = re.compile(r"--(slurm-[\w-]+|(default|set)-resources|retries|latency-wait)(=|$)")
@@ -33,13 +34,16 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
     plan = Plan(load_study(overlay))
     dry = any(map(_DRY.match, snakemake_arguments))
     if not dry:  # the Snakefile describes a dry run
-        print(plan.describe(), flush=True)
+        # Snakemake's other commands, such as --dag, need stdout to themselves.
+        print(
+            plan.describe(), file=sys.stdout if _is_whole_run(snakemake_arguments) else sys.stderr, flush=True
+        )
     # Jobs on a cluster read the config again when they start, so give them a copy that cannot change.
     settled = {**overlay, "out": str(plan.out)}
     config = plan.out / ".snakemake" / "configs" / f"{digest(settled)}.json"
     try:
         with atomic(config) as scratch:
-            scratch.write_text(json.dumps(settled, ensure_ascii=False), encoding="utf-8")
+            scratch.write_text(json.dumps(settled, ensure_ascii=False), "utf-8", "backslashreplace")
     except OSError as error:
         raise GridnudgeError(
             f"Cannot write to {plan.out}: {error.strerror}. Mend that, or choose another folder with --out."
@@ -56,7 +60,7 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
     elif arguments:
         code = _with_commentary(command, environment)
     else:
-        code = _with_progress(command, environment, plan.out)
+        code = _with_progress(command, environment | {WORK: "1"})
     if code == 0 and _is_whole_run(arguments):
         from gridnudge.report.digest import closing_words
 
@@ -67,8 +71,13 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
 
 
 def _with_our_profiles(arguments: Sequence[str]) -> Iterator[str]:
-    """`slurm` names the bundled profile, unless it is the path of a profile of the user's."""
-    theirs = any(Path("slurm").glob("config*.yaml")) or any(Path("slurm").glob("profile*.yaml"))
+    """`slurm` names the bundled profile, unless Snakemake would find a profile of the user's by that name."""
+    places = Path(), user_config_path("snakemake", "snakemake"), site_config_path("snakemake", "snakemake")
+    theirs = any(
+        (place / "slurm").is_file() or any(place.glob(f"slurm/{name}*.yaml"))
+        for place in places
+        for name in ("config", "profile")
+    )
     for before, word in zip(["", *arguments], arguments, strict=False):
         named = word == "--profile=slurm" or (before, word) == ("--profile", "slurm")
         yield word.replace("slurm", str(PROFILES / "slurm")) if named and not theirs else word
@@ -111,48 +120,49 @@ def _with_commentary(command: list[str], environment: dict[str, str]) -> int:
             if line.startswith(FAILED):
                 failures.append(line.rstrip())
     if run.returncode > 0 and failures:
-        print("", *_causes(failures, set(), []), sep="\n", file=sys.stderr)
+        print("", *_causes(failures, []), sep="\n", file=sys.stderr)
     return run.returncode
 
 
-def _with_progress(command: list[str], environment: dict[str, str], out: Path) -> int:
+def _with_progress(command: list[str], environment: dict[str, str]) -> int:
     """Show a bar in place of Snakemake's commentary, which is in .snakemake/log."""
     said: deque[str] = deque(maxlen=30)
     failures: list[str] = []
-    logs: set[Path] = set()
+    work: dict[str, int] = {}
+    finished = 0
     gap = 0.2 if sys.stderr.isatty() else 20
     with (
         subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace", env=environment
         ) as run,
-        tqdm(desc="Jobs", unit="job", mininterval=gap, miniters=1, delay=0.5, smoothing=0) as bar,
+        tqdm(bar_format=_BAR, mininterval=gap, miniters=0, delay=0.5, smoothing=0) as bar,
     ):
         assert run.stdout is not None
         for line in map(str.rstrip, run.stdout):
+            if line.startswith(WORK):
+                work = json.loads(line.removeprefix(WORK))
+                bar.total = sum(work.values())
+                continue
             said.append(line)
-            if step := _PROGRESS.match(line):
-                bar.total = int(step[2])
-                bar.set_description("Jobs", refresh=False)
-                bar.update(int(step[1]) - bar.n)
+            if (job := _FINISHED.match(line)) and job[1] in work:
+                finished += 1
+                bar.set_description_str(f"{finished:,} of {len(work):,} jobs", refresh=False)
+                bar.update(work[job[1]])
             elif line.startswith((FAILED, "gridnudge: ")):
                 failures.append(line)
-            elif log := _FAILED_LOG.match(line):
-                logs.add(out / log[1])
             elif "B/s" in line:  # a download's own bar
-                bar.set_description(line.strip())
+                bar.set_description_str(line.strip())
             elif line.startswith("Nothing to be done"):
                 print("Everything is up to date.")
     if run.returncode > 0:
-        print(*_causes(failures, logs, said), sep="\n", file=sys.stderr)
+        print(*_causes(failures, said), sep="\n", file=sys.stderr)
     return run.returncode
 
 
-def _causes(failures: list[str], logs: set[Path], said: Sequence[str]) -> list[str]:
+def _causes(failures: list[str], said: Sequence[str]) -> list[str]:
     """Why a run failed. The same cause often stops many jobs, and is told once."""
-    silent = [log for log in sorted(logs) if not any(str(log) in line for line in failures)]
-    killed = [f"{FAILED}A job ended without a word, as when memory runs out. (log: {log})" for log in silent]
     causes: dict[str, str] = {}
-    for line in (*failures, *killed):
+    for line in failures:
         causes.setdefault(line.rsplit(" (log: ", 1)[0], line)
     lines = list(causes.values())[:MOST_CAUSES]
     if len(causes) > MOST_CAUSES:

@@ -2,6 +2,7 @@
 # docs/cluster.md has the measurements behind these limits, and says how to name an account or a partition.
 executor: slurm
 jobs: 100 # in the queue at once
+slurm-pass-command-as-script: true # or a shell expands any $ in a path
 latency-wait: 60 # a shared file system can be slow to show a file
 retries: 3 # each with twice the memory and time of the attempt before
 

@@ -1,0 +1,5 @@
+include: "common.smk"
+include: "inputs.smk"
+include: "simulate.smk"
+include: "tables.smk"
+include: "report.smk"
