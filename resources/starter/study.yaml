@@ -3,7 +3,7 @@
 
 edition: 2 # the version of the paper's scenarios that this study starts from
 out: results
-seeds: 10 # instances of each scenario; verdicts on the paper's claims need at least 10
+seeds: 10 # instances of each scenario; findings on the paper's statements need at least 10
 theorems: false
 
 # A pandapower network's name, or a pandapower JSON or Excel file, or a MATPOWER case.
