@@ -41,9 +41,8 @@ def certified(response: Response, backend: Backend) -> Solver:
         room = rows.room - rows.weights @ response.setpoint_mw
         # Solvers' tolerances are absolute, so give them numbers near 1.
         row_unit, price_unit = np.abs(weights).max(initial=0.0) or 1.0, threshold.mean()
-        level, dual = backend(
-            threshold / price_unit, exponent, weights / row_unit, (room - _INSET_PU) / row_unit
-        )
+        aim = (room - _INSET_PU) / row_unit
+        level, dual = backend(threshold / price_unit, exponent, weights / row_unit, aim)
         dual = dual.clip(min=0.0) * price_unit / row_unit
         offer = np.zeros(len(response.threshold))
         offer[flexible] = least_offer(response, flexible, level)
@@ -73,7 +72,7 @@ def with_simplex(price: Floats, exponent: Ints, weights: Floats, room: Floats) -
 
 
 def with_cvxpy(price: Floats, exponent: Ints, weights: Floats, room: Floats) -> tuple[Floats, Floats]:
-    """A cone program, solved by Clarabel. CVXPY's own `solve` would take three times as long."""
+    """A cone program, solved by Clarabel. CVXPY's own `solve` would take over twice as long."""
     import clarabel
     from scipy import sparse
 
@@ -83,11 +82,8 @@ def with_cvxpy(price: Floats, exponent: Ints, weights: Floats, room: Floats) -> 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
-    matrix, squares = (
-        sparse.vstack([sparse.csr_array(rows), curves]).tocsc(),
-        sparse.csc_array((len(cost),) * 2),
-    )
-    cones = [clarabel.NonnegativeConeT(len(room)), *cones]
+    matrix = sparse.vstack([sparse.csr_array(rows), curves]).tocsc()
+    squares, cones = sparse.csc_array((len(cost), len(cost))), [clarabel.NonnegativeConeT(len(room)), *cones]
     found = clarabel.DefaultSolver(squares, cost, matrix, np.append(room, offsets), cones, settings).solve()
     if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise UncertifiedError

@@ -49,7 +49,7 @@ def solve(
     """The cheapest offer that is safe on the model.
 
     It is an error if cost and bound end further apart than the relative `widest_gap`. With `cross_check`,
-    HiGHS solves the instance again, which takes far longer, and it is an error if the two disagree.
+    HiGHS solves the instance again, and it is an error if the two disagree.
     """
     nothing = np.zeros(len(response.threshold))
     unpaid = Plan(response.demand_mw(nothing), 0.0, 0.0, nothing)
@@ -72,7 +72,9 @@ def solve(
     if plan is None:
         proven = not cuts.conservative(model, limits).any()
         return Optimum(np.nan, np.nan, nothing + np.nan, method, proven)
-    _check(model, limits, response, method, plan, widest_gap)
+    if not ((plan.decision >= 0).all() and limits.safe(model.outputs(response.demand_mw(plan.decision)))):
+        raise _failure(method, "its offer is not safe")
+    _check_bound(method, plan, widest_gap, _NEGLIGIBLE * response.threshold.sum())
     return Optimum(plan.cost, min(max(plan.bound, 0.0), plan.cost), plan.decision, method, plan.proven)
 
 
@@ -107,15 +109,10 @@ def _solve_convex(
     return plan
 
 
-def _check(
-    model: GridModel, limits: Limits, response: Response, method: str, plan: Plan, widest_gap: float
-) -> None:
-    offer = plan.decision
-    if not ((offer >= 0).all() and limits.safe(model.outputs(response.demand_mw(offer)))):
-        raise _failure(method, "its offer is not safe")
+def _check_bound(method: str, plan: Plan, widest_gap: float, negligible: float) -> None:
     if plan.proven and _undercuts(plan, plan):
         raise _failure(method, f"its lower bound, {plan.bound:.9g}, is above its cost, {plan.cost:.9g}")
-    if not plan.cost - plan.bound <= max(widest_gap * plan.cost, _NEGLIGIBLE * response.threshold.sum()):
+    if not plan.cost - plan.bound <= max(widest_gap * plan.cost, negligible):
         raise GridnudgeError(
             f"The baseline could only be placed between {plan.bound:.6g} and {plan.cost:.6g}, which is wider "
             f"than {widest_gap:.2%}. That happens when limits bind on many laterals at once: stress fewer "

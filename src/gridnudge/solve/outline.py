@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnudge.response.curves import CONCAVE, CONVEX, STEPS, TABLE, Response
+from gridnudge.response.curves import CONCAVE, CONVEX, STEPS, TABLE, Curve, Response
 from gridnudge.solve.choice.menu import Menu, Selection
 from gridnudge.support.arrays import Floats, Ints
 
@@ -44,9 +44,8 @@ class Outline:
         pieces = np.where(self._convex, _TANGENTS, np.where(self._curved, _CHORDS, 1))
         touched = (flexible & (shape <= CONCAVE))[:, None] & (np.arange(_TANGENTS + 1) <= pieces[:, None])
         self._customer, contact = np.nonzero(touched)
-        self._level = (contact / pieces[self._customer]) ** np.where(self._convex, exponent, 1)[
-            self._customer
-        ]
+        power = np.where(self._convex, exponent, 1)
+        self._level = (contact / pieces[self._customer]) ** power[self._customer]
         self._build()
 
     def offer(self, selection: Selection) -> Floats:
@@ -109,17 +108,14 @@ def _steps(response: Response, chosen: np.ndarray) -> _Points:
 
 def _table(response: Response, customer: int) -> _Points:
     """The price at which a table first reaches each level, below its starting level and above it."""
-    curve = response.curve(customer)
-    down = _first_passage(curve.prices, curve.levels, -1.0)
-    up = _first_passage(curve.prices, curve.levels, 1.0)
+    down, up = (_first_passage(response.curve(customer), way) for way in (-1.0, 1.0))
     level, price = np.array(down[::-1] + up[1:]).T
     return _Points(np.full(len(level), customer), level, price)
 
 
-def _first_passage(
-    prices: tuple[float, ...], levels: tuple[float, ...], way: float
-) -> list[tuple[float, float]]:
+def _first_passage(curve: Curve, way: float) -> list[tuple[float, float]]:
     """(level, price) along the pieces that go further one way than the curve has been before."""
+    prices, levels = curve.prices, curve.levels
     path = [(levels[0], prices[0])]
     for k in range(1, len(prices)):
         record, since = path[-1]

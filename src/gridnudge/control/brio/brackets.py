@@ -68,11 +68,8 @@ class Brackets:
     def overshot(self, offer: Floats, demand_mw: Floats) -> Flags:
         """Which customers have gone past the target, from the side where a lower price left them."""
         price, low, high = self._readings
-        cheaper, excess, slack = (
-            price < offer[:, None],
-            demand_mw - self.target_mw,
-            self._noise_mw + ROUNDING_MW,
-        )
+        cheaper, excess = price < offer[:, None], demand_mw - self.target_mw
+        slack = self._noise_mw + ROUNDING_MW
         above = (cheaper & (low > self.target_mw[:, None])).any(axis=1)
         below = (cheaper & (high < self.target_mw[:, None])).any(axis=1)
         return (above & (excess < -slack)) | (below & (excess > slack))
@@ -102,24 +99,19 @@ class Brackets:
 
     def complies(self, ranges: Ranges) -> Flags:
         """Whether each customer's one range may be at the target."""
-        return (ranges.low_mw <= self.target_mw + ROUNDING_MW) & (
-            ranges.high_mw >= self.target_mw - ROUNDING_MW
-        )
+        return _meet(ranges, self.target_mw, self.target_mw)
 
     def enough(self, ranges: Ranges) -> Floats:
         """Each customer's lowest measured price that did as well as their one range, within noise."""
-        same = (self.points.low_mw <= ranges.high_mw[:, None] + ROUNDING_MW) & (
-            self.points.high_mw >= ranges.low_mw[:, None] - ROUNDING_MW
-        )
+        same = _meet(self.points, ranges.low_mw[:, None], ranges.high_mw[:, None])
         return np.minimum(np.where(same, self.points.start, np.inf).min(axis=1), ranges.start)
 
     def at(self, offer: Floats) -> Ranges:
         """What each customer may draw in answer to an offer."""
         column = (self.points.start < offer[:, None]).sum(axis=1)
         point = self.points.pick(np.minimum(column, self.points.start.shape[1] - 1))
-        return (
-            self.between.pick(column).replaced(point.start == offer, point)._replace(start=offer, end=offer)
-        )
+        known = self.between.pick(column).replaced(point.start == offer, point)
+        return known._replace(start=offer, end=offer)
 
     def state(self) -> dict[str, Any]:
         readings = [self._readings[:, j, :count].tolist() for j, count in enumerate(self.count)]
@@ -144,12 +136,12 @@ class Brackets:
         least, most = _least(low, target), -_least(-high, -target)
         start = np.hstack([np.where(price[:, :1] > 0, 0.0, infinite), price])
         self.between = Ranges(start, np.hstack([price, infinite]), least, most)
-        self.points = Ranges(
-            price,
-            price,
-            np.maximum(low, np.maximum(least[:, :-1], least[:, 1:])),
-            np.minimum(high, np.minimum(most[:, :-1], most[:, 1:])),
-        )
+        low = np.maximum(low, np.maximum(least[:, :-1], least[:, 1:]))
+        self.points = Ranges(price, price, low, np.minimum(high, np.minimum(most[:, :-1], most[:, 1:])))
+
+
+def _meet(ranges: Ranges, low_mw: Floats, high_mw: Floats) -> Flags:
+    return (ranges.low_mw <= high_mw + ROUNDING_MW) & (ranges.high_mw >= low_mw - ROUNDING_MW)
 
 
 def _least(low: Floats, target: Floats) -> Floats:

@@ -65,8 +65,13 @@ class Evidence:
         # Outputs that agree with the model may have been computed from the noisy demand, and be as noisy.
         limited = np.isfinite(self.limits.lower) | np.isfinite(self.limits.upper)
         spread = noise_pu if self.calibration.wrong else float((noise * self.limits.scale)[limited].max())
-        self._take_breach(offer, breach + spread)
-        return Reading(contradiction, breach - spread, breach + spread)
+        if (most := breach + spread) > TOLERANCE_PU:
+            self.witnesses = [other for other in self.witnesses if not np.array_equal(other, offer)]
+        elif not self.witnesses or offer.sum() < self.witnesses[-1].sum():
+            self.witnesses.append(offer)
+        if np.isfinite(most) and (self._attempt_pu is None or most < self._attempt_pu):
+            self.attempt, self._attempt_pu = self.brackets.enough(self.brackets.at(offer)), most
+        return Reading(contradiction, breach - spread, most)
 
     def start_afresh(self, attempt: Floats) -> None:
         """Stop relying on how past offers fared."""
@@ -116,14 +121,6 @@ class Evidence:
             brackets.forget(points)
         brackets.add(offer, demand_mw)
         return contradiction
-
-    def _take_breach(self, offer: Floats, breach_pu: float) -> None:
-        if breach_pu > TOLERANCE_PU:
-            self.witnesses = [other for other in self.witnesses if not np.array_equal(other, offer)]
-        elif not self.witnesses or offer.sum() < self.witnesses[-1].sum():
-            self.witnesses.append(offer)
-        if np.isfinite(breach_pu) and (self._attempt_pu is None or breach_pu < self._attempt_pu):
-            self.attempt, self._attempt_pu = self.brackets.enough(self.brackets.at(offer)), breach_pu
 
     def _accuse(self, customer: int, of: str) -> None:
         self.misbehaviour = self.misbehaviour or f"customer {customer} {of}"

@@ -180,8 +180,5 @@ def _within(brackets: Brackets, ceiling: float) -> Ranges:
     """
     between, points = brackets.between, brackets.points
     before = Ranges(*(np.hstack([values[:, :1], values]) for values in points))
-    between = between._replace(
-        low_mw=np.where(np.isfinite(between.low_mw), between.low_mw, before.low_mw),
-        high_mw=np.where(np.isfinite(between.high_mw), between.high_mw, before.high_mw),
-    )
+    between = Ranges(*between[:2], *np.where(np.isfinite(between[2:]), between[2:], before[2:]))
     return between.replaced(np.isfinite(between.start) & (between.start >= ceiling), before)

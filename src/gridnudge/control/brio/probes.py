@@ -16,9 +16,7 @@ def give_up_at(brackets: Brackets, typical: float) -> float:
     return min(_PATIENCE * answered or np.inf, _BLIND_PATIENCE * typical)
 
 
-def ramp(
-    brackets: Brackets, typical: float, growth: float, ceiling: float, aim: float = 0.0
-) -> Floats | None:
+def ramp(brackets: Brackets, typical: float, growth: float, ceiling: float, aim: float = 0) -> Floats | None:
     """A higher price for all who have not complied, or None if nobody is left below the ceiling.
 
     It rises faster than `growth` while nobody moves, or to buy the share `aim` of all the excess.
@@ -32,9 +30,7 @@ def ramp(
     if enough.max() > 0:
         factor = top.start[pending].min() / enough.max()
         if not first.start.any():
-            left, excess = (
-                np.abs((r.low_mw + r.high_mw) / 2 - brackets.target_mw).sum() for r in (top, first)
-            )
+            left, excess = (abs((r.low_mw + r.high_mw) / 2 - brackets.target_mw).sum() for r in (top, first))
             factor = max(factor, aim * excess / max(excess - left, ROUNDING_MW))
     higher = np.where(top.start > 0, top.start * max(growth, min(factor, _LEAP)), typical)
     return np.where(pending, np.minimum(higher, ceiling), enough)

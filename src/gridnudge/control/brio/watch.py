@@ -128,9 +128,7 @@ class Brio(Algorithm):
         low, high = outputs - drift, outputs + drift
         if search.progress.confirmed:
             low, high = np.maximum(low, limits.lower - slack), np.minimum(high, limits.upper + slack)
-        return np.stack(
-            [np.append(demand.low_mw - slack_mw, low), np.append(demand.high_mw + slack_mw, high)]
-        )
+        return np.hstack([[demand.low_mw - slack_mw, demand.high_mw + slack_mw], [low, high]])
 
 
 def _same_problem(old: Briefing, new: Briefing) -> bool:

@@ -61,6 +61,7 @@ def solve_with_highs(
     highs = program(np.append(rise / unit, 0 * gates), weights, room, mip_rel_gap=gap, **settings)
     highs.changeObjectiveOffset(menu.price[first].sum() / unit)
     highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), dtype=np.uint8))
+    # Each of `more` is at least its partner in `less`.
     entries = 2 * np.arange(count), np.c_[more, less].ravel(), np.tile([1.0, -1.0], count)
     highs.addRows(count, np.zeros(count), np.full(count, np.inf), 2 * count, *entries)
     if known is not None:
@@ -79,10 +80,8 @@ def solve_with_highs(
         )
     # Convex lines may be taken in any order, so they count by their demand.
     length = np.where(ordered | ~has_next, 1.0, width_mw)
-    taken, marks = (
-        np.clip(solution.col_value[: len(options)], 0, has_next),
-        np.cumsum(np.append(0, length[:-1])),
-    )
+    marks = np.cumsum(np.append(0, length[:-1]))
+    taken = np.clip(solution.col_value[: len(options)], 0, has_next)
     place = np.interp(marks[first] + np.bincount(owner, taken * length), marks, options)
     place = np.where(menu.joined[place.astype(int)], place, place.round())
     bound = highs.getInfo().mip_dual_bound if len(binaries) else highs.getObjectiveValue()

@@ -144,9 +144,8 @@ def search(menu: Menu, rows: Rows, gap: float, nodes_left: int) -> tuple[Selecti
             stack[_WORKING] = stack[_ROOT]
             step = (proved - float(node.head[0]["bound"])) / (1 if allowed - unused < _CHEAP_PASS else 5)
             step = max(step, EPSILON * max(1.0, abs(proved)))
-        trial, allowed = (
-            (proved + step, nodes_left - reserve) if nodes_left > reserve else (np.inf, nodes_left)
-        )
+        trial = proved + step if nodes_left > reserve else np.inf
+        allowed = nodes_left - reserve if nodes_left > reserve else nodes_left
     if cost == np.inf:
         return None, proved
     stack[_WORKING] = stack[_BEST]
