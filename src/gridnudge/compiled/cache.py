@@ -34,7 +34,7 @@ def cached(name: str, key: str, make: Callable[[], bytes]) -> bytes:
     """What `make` gives, kept for this key and kind of CPU in the first folder that can be written."""
     name += "-" + hashlib.sha256(f"{key}{_machine()}".encode()).hexdigest()[:24]
     for folder in filter(None, [os.environ.get("GRIDNUDGE_CACHE"), user_cache_path("gridnudge")]):
-        if code := _read(path := Path(folder, f"{name}.code")):
+        if code := _read(path := Path(os.path.expanduser(folder), f"{name}.code")):
             return code
         from filelock import FileLock
 

@@ -20,6 +20,7 @@ from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError, suggest
 from gridnudge.support.settings import check
 from gridnudge.support.storage import FORMAT_VERSION, atomic, check_version
+from gridnudge.support.userfiles import user_path
 
 _KIND = "gridnudge controller"
 _VECTORS = ("setpoint_mw", "setpoint_mvar", "threshold", "excess_mw")
@@ -138,7 +139,7 @@ class Controller:
             "feeder": self._feeder.to_dict(),
             "state": self._algorithm.state(),
         }
-        with atomic(Path(path)) as scratch:
+        with atomic(user_path(path)) as scratch:
             scratch.write_text(json.dumps(saved), encoding="utf-8")
 
 
@@ -161,7 +162,7 @@ def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **
     known = {key: given.pop(key) for key in Situation.model_fields if key in given}
     name = str(algorithm)
     if name.endswith(".py"):
-        name, given["file"] = "custom", str(Path(algorithm).resolve())
+        name, given["file"] = "custom", str(user_path(algorithm).resolve())
     elif name not in BUILT_IN:
         raise GridnudgeError(f"There is no algorithm '{name}'. {suggest(name, BUILT_IN)}")
     else:
@@ -177,7 +178,7 @@ def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **
 def load_controller(path: str | Path, algorithm: str | Path | None = None) -> Controller:
     """Resume from `Controller.save`. Opening a file runs no code: for your own algorithm, name its file."""
     try:
-        saved = json.loads(Path(path).read_bytes())
+        saved = json.loads(user_path(path).read_bytes())
         if saved["kind"] != _KIND:
             raise KeyError("kind")
         check_version(saved["format_version"], Path(path))
@@ -185,7 +186,7 @@ def load_controller(path: str | Path, algorithm: str | Path | None = None) -> Co
         if contender.base not in BUILT_IN:
             if algorithm is None:
                 raise GridnudgeError(f"{path} is of your own algorithm. Pass its file as algorithm=...")
-            contender.options["file"] = str(Path(algorithm).resolve())
+            contender.options["file"] = str(user_path(algorithm).resolve())
         resumed = Controller(contender, Feeder.from_dict(saved["feeder"]), Situation(**saved["situation"]))
         resumed._algorithm.restore(saved["state"])
     except GridnudgeError:

@@ -17,6 +17,7 @@ from gridnudge.grid.matpower import read_matpower
 from gridnudge.grid.names import is_feeder_file
 from gridnudge.grid.netfiles import read_excel, read_json
 from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.userfiles import user_path
 
 _READERS = {".json": read_json, ".xlsx": read_excel, ".m": read_matpower, ".mat": read_matpower}
 
@@ -84,7 +85,7 @@ def load_feeder(source: "str | Path | pp.pandapowerNet | Feeder") -> Feeder:
     chatter.setLevel(logging.ERROR)
     try:
         if isinstance(source, Path) or is_feeder_file(source):
-            return to_feeder(_from_file(Path(source).expanduser()), Path(source).name)
+            return to_feeder(_from_file(user_path(source)), Path(source).name)
         return to_feeder(_named(source), source)
     finally:
         chatter.setLevel(level)

@@ -14,6 +14,7 @@ from gridnudge.loads.synthetic import synthetic_loads
 from gridnudge.loads.units import check_unstated
 from gridnudge.loads.window import choose_grid, choose_window, whole_days
 from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.userfiles import user_path
 
 _SMARTSTAR_ZONE = "America/New_York"
 _MOST_NOTES = 20
@@ -139,4 +140,4 @@ def read_loads(settings: LoadSettings, wanted: int = 32, seed: int = 0) -> Loads
             "The Smart* archive has to be downloaded first, which `gridnudge run --loads smartstar` does. "
             "Then give the archive's path as loads.source. For a folder of that name, write ./smartstar."
         )
-    return _read_path(Path(settings.source).expanduser(), settings, max(wanted, 1))
+    return _read_path(user_path(settings.source), settings, max(wanted, 1))

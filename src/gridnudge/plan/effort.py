@@ -6,6 +6,8 @@ import os
 from typing import Any
 
 from gridnudge.control.registry import offers_per_iteration
+from gridnudge.study.scenario import Scenario
+from gridnudge.support.errors import GridnudgeError
 
 # CPU seconds on case33bw, rounded up from the logs of the shipped studies. PYTHON_SECONDS is a guess.
 INSTANCE_SECONDS = 0.01  # each seed and minute
@@ -22,6 +24,17 @@ CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
 
 MARGIN = 4  # for slower nodes and harder instances
 START_MINUTES = 5  # imports from a shared file system, and compiling or waiting for the job that does
+MOST_DEVICES = 10**7  # of one customer in a block's instances; on case33bw they then take 5 GB
+
+
+def check_size(name: str, scenario: Scenario, seeds: int) -> None:
+    """Refuse a block of instances that no memory holds, though each of its factors is in range."""
+    devices = max(component.options.get("devices", 1) for component in scenario.response)
+    if not scenario.stationary and (held := seeds * scenario.minutes * devices) > MOST_DEVICES:
+        raise GridnudgeError(
+            f"{name}: a block's seeds times minutes times devices is {held:,}, over the limit of "
+            f"{MOST_DEVICES:,}. Lower block_size."
+        )
 
 
 def _run_seconds(scenario: dict[str, Any], contender: dict[str, Any], minutes: int) -> float:

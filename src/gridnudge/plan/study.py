@@ -13,6 +13,7 @@ from gridnudge.control import registry
 from gridnudge.control.registry import Contender
 from gridnudge.grid.names import is_feeder_file
 from gridnudge.loads.files import source_files
+from gridnudge.plan.effort import check_size
 from gridnudge.plan.spec import Job, file_hash, fingerprint, job
 from gridnudge.report.words import counted
 from gridnudge.response import family
@@ -21,6 +22,7 @@ from gridnudge.study.overlay import NAMED_LOADS
 from gridnudge.study.study import Study, digest, load_study
 from gridnudge.support.bundle import ROOT
 from gridnudge.support.errors import GridnudgeError, suggest
+from gridnudge.support.userfiles import user_path
 
 RECORDS = ".snakemake/records-since"
 DOWNLOAD = "inputs/download.json"
@@ -50,7 +52,7 @@ def download_folder() -> Path:
     usual = (
         ROOT / "resources" if (ROOT / "resources" / "README.md").exists() else user_cache_path("gridnudge")
     )
-    return Path(os.environ.get("GRIDNUDGE_DOWNLOADS", usual / "downloads"))
+    return user_path(os.environ.get("GRIDNUDGE_DOWNLOADS", usual / "downloads"))
 
 
 class Plan:
@@ -60,6 +62,8 @@ class Plan:
         swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
         reread = [setup for setups in study.readings.values() for setup in setups.values()]
         self._populations = {setup.name: setup for setup in (*swept, *reread, *study.setups.values())}
+        for setup in self._populations.values():
+            check_size(setup.name, setup.scenario, len(study.seeds(0)))
         self._feeders = {feeder_key(setup.feeder): setup.feeder for setup in self._populations.values()}
         source = study.loads.source
         self._load_files = [] if source in NAMED_LOADS else source_files(Path(source))

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridnudge.grid.names import is_feeder_file
 from gridnudge.study.yamlfile import read_yaml
+from gridnudge.support.userfiles import user_path
 
 NAMED_LOADS = ("synthetic", "smartstar")
 
@@ -34,7 +35,7 @@ def _anchored(value: Any, folder: Path, keys: tuple[str, ...] = ()) -> Any:
         or (keys == ("loads", "source") and value not in NAMED_LOADS)
         or (keys[-1] == "feeder" and is_feeder_file(value))
     )
-    return str((folder / Path(value).expanduser()).resolve()) if is_path else value
+    return str((folder / user_path(value)).resolve()) if is_path else value
 
 
 def _layer(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from gridnudge.grid.names import ModelKind
 from gridnudge.grid.ratings import Ratings
 from gridnudge.response.family import Component, Traits
 
+MOST_ITERATIONS = 10**9
+
 
 class Population(Ratings):
     """The settings that shape a scenario's instances, and so its baselines."""
@@ -85,7 +87,7 @@ class Scenario(Population):
 
     model: ModelKind | None = None
     """The operator's model of the grid. Default: the same as the plant."""
-    iterations: int = Field(20_000, ge=10, le=10**9)
+    iterations: int = Field(20_000, ge=10, le=MOST_ITERATIONS)
     """The length of a stationary run."""
     iterations_per_minute: int = Field(1000, ge=1, le=10**7)
     """Iterations between changes in a time-varying run."""
@@ -95,6 +97,15 @@ class Scenario(Population):
     """Each voltage reading is off by a uniform error of at most this."""
     envy: float = Field(0.0, ge=0, lt=1)
     """Customers influence each other: each discounts their offer by this share of the mean offer."""
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.length > MOST_ITERATIONS:
+            raise ValueError(
+                f"minutes times iterations_per_minute is {self.length:,}, over the limit of "
+                f"{MOST_ITERATIONS:,} iterations in a run. Lower either."
+            )
+        return self
 
     @property
     def length(self) -> int:

@@ -1,7 +1,8 @@
-"""Users' own Python files: algorithms and response families."""
+"""Users' paths, and their own Python files: algorithms and response families."""
 
 import hashlib
 import inspect
+import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping
@@ -10,6 +11,15 @@ from types import ModuleType
 from typing import Any
 
 from gridnudge.support.errors import GridnudgeError, suggest
+
+
+def user_path(path: str | Path) -> Path:
+    """A path with `~` expanded as a shell does: `~results` stays as it is, unless that is a user."""
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        raise GridnudgeError(f"This locale cannot spell the path {path}. Set PYTHONUTF8=1.") from None
+    return Path(os.path.expanduser(path))
 
 
 def import_file(path: str | Path) -> ModuleType:
