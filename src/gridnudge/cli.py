@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that all of them start quickly."""
 
 import argparse
+import io
 import json
 import shutil
 import sys
@@ -11,6 +12,12 @@ from typing import Any
 
 from gridnudge.support.bundle import STARTER, STUDIES
 from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.userfiles import user_path
+
+
+def number(text: str) -> int | float:
+    """Such as 100 or 1e2. The setting that takes it says whether it must be whole."""
+    return int(text) if text.isdecimal() else float(text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--loads", metavar="SOURCE", help="synthetic (the default), smartstar, or a path")
     sub.add_argument("--feeder", metavar="NAME|PATH", help="a pandapower network's name, or a network file")
-    sub.add_argument("--seeds", metavar="N", type=int, help="instances of each scenario (default: 10)")
+    sub.add_argument("--seeds", metavar="N", type=number, help="instances of each scenario (default: 10)")
     sub.add_argument("--out", metavar="DIR", help="the folder for results (default: results)")
 
     sub = command(loads)
@@ -48,19 +55,19 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--set", help="a load setting, such as unit=kWh or day_first=true", **setting)  # type: ignore[arg-type]
 
     command(feeder).add_argument("source", metavar="NAME|PATH")
-    command(init).add_argument("folder", metavar="DIR", type=Path)
+    command(init).add_argument("folder", metavar="DIR")
 
     sub = command(check)
-    sub.add_argument("file", metavar="FILE", type=Path, help="the Python file")
-    sub.add_argument("--set", help="one of its settings", **setting)  # type: ignore[arg-type]
+    sub.add_argument("file", metavar="FILE", help="a study, as for --config; or a Python file")
+    sub.add_argument("--set", help="one of the Python file's settings", **setting)  # type: ignore[arg-type]
     return parser
 
 
 def _config_files(name: str | None) -> list[Path]:
     if name is None:
         return []
-    candidates = Path(name), STUDIES / f"{name}.yaml", Path(name, "study.yaml")
-    return [next(filter(Path.is_file, candidates), Path(name))]
+    path = user_path(name)
+    return [next(filter(Path.is_file, (path, STUDIES / f"{name}.yaml", path / "study.yaml")), path)]
 
 
 def _settings(pairs: Sequence[str]) -> dict[str, Any]:
@@ -107,30 +114,46 @@ def feeder(given: argparse.Namespace) -> int:
 
 def init(given: argparse.Namespace) -> int:
     """Start a commented study to edit."""
-    copies = {given.folder / file.name: file for file in sorted(STARTER.iterdir()) if file.is_file()}
+    folder = user_path(given.folder)
+    copies = {folder / file.name: file for file in sorted(STARTER.iterdir()) if file.is_file()}
     for target in copies:
         if target.exists():
             raise GridnudgeError(f"{target} exists, and nothing was written. Choose another folder.")
-    given.folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     for target, source in copies.items():
         shutil.copyfile(source, target)
-    study = given.folder / "study.yaml"
+    study = folder / "study.yaml"
     print(f"Edit {study}, then: gridnudge run --config {study}")
     return 0
 
 
 def check(given: argparse.Namespace) -> int:
-    """Test your own algorithm or response family."""
-    from gridnudge.study.conformance import conformance
+    """Check a study, or test your own algorithm or response family."""
+    from gridnudge.plan.study import Plan
+    from gridnudge.study.conformance import conformance, conformance_in
+    from gridnudge.study.overlay import gather
+    from gridnudge.study.study import load_study
 
-    outcomes = list(conformance(given.file, _settings(given.set)))
+    (file,) = _config_files(given.file)
+    if file.suffix.lower() not in (".yaml", ".yml", ".json"):
+        outcomes = conformance(file, _settings(given.set))
+    elif given.set:
+        raise GridnudgeError(f"--set is for a Python file. Write a study's settings in {file}.")
+    else:
+        plan = Plan(load_study(gather([file], {})))
+        print(f"{plan.describe()}\nok    its settings are valid, and the files that it names exist")
+        outcomes = conformance_in(plan.study)
+    failed = False
     for words, failure in outcomes:
         print(f"FAIL  {words}: {failure}" if failure else f"ok    {words}")
-    return int(any(failure for _, failure in outcomes))
+        failed |= bool(failure)
+    return int(failed)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the locale cannot spell is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
     parser = _parser()

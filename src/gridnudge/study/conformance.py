@@ -15,6 +15,7 @@ from gridnudge.grid.read import load_feeder
 from gridnudge.response.curves import CONVEX, Curve, pack
 from gridnudge.response.custom import TOLERANCE
 from gridnudge.response.mixture import read_response
+from gridnudge.study.study import Study
 from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.seeds import stream
@@ -122,10 +123,30 @@ def conformance(file: Path, settings: dict[str, object]) -> Iterator[tuple[str, 
     ]
     _require(kinds, f"{file} defines neither a class Algorithm nor a function curve.")
     for kind in kinds:
-        checks = kind(path, settings)
-        for name, check in vars(kind).items():
-            if not name.startswith("_"):
-                yield check.__doc__, _failure(partial(check, checks), path)
+        yield from _outcomes(kind, path, settings)
+
+
+def conformance_in(study: Study) -> Iterator[tuple[str, str | None]]:
+    """The same for each Python file that a study runs, with the settings that it first has there."""
+    parts = [part for sweep in study.sweeps.values() for part in sweep.values()]
+    setups = [*study.setups.values(), *(part.setup for part in parts)]
+    contenders = [one for setup in setups for one in setup.contenders.values()]
+    uses = {
+        _AlgorithmChecks: [one.options for one in (*contenders, *(part.points[0][1] for part in parts))],
+        _FamilyChecks: [one.options for setup in setups for one in setup.scenario.response],
+    }
+    for kind, each in uses.items():
+        for path, options in {one["file"]: one for one in reversed(each) if "file" in one}.items():
+            settings = {key: options[key] for key in options.keys() - {"file", "keywords"}}
+            for words, failure in _outcomes(kind, path, settings | options["keywords"]):
+                yield f"{Path(path).name}: {words}", failure
+
+
+def _outcomes(kind: type, path: str, settings: dict[str, object]) -> Iterator[tuple[str, str | None]]:
+    checks = kind(path, settings)
+    for name, check in vars(kind).items():
+        if not name.startswith("_"):
+            yield check.__doc__, _failure(partial(check, checks), path)
 
 
 def _failure(check: Callable[[], None], path: str) -> str | None:
