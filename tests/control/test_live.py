@@ -119,12 +119,3 @@ def test_the_pandapower_example_ends_safe_and_certified():
     last = subprocess.check_output([sys.executable, example], text=True).splitlines()[-1]
     assert float(last.split("lowest voltage ")[1].split()[0]) >= 0.9
     assert "'certified': True" in last
-
-
-@pytest.mark.parametrize("algorithm", ["zoio", "brio"])
-def test_a_state_of_format_1_still_opens(algorithm):
-    """The files were saved after seven readings on the example feeder. Never write them again."""
-    path = ROOT / "tests" / "control" / "stored" / f"{algorithm}-1.json"
-    control, saved = gridnudge.load_controller(path), json.loads(path.read_text())["state"]
-    assert control.ask().tolist() == saved.get("search", saved)["offer"]
-    assert control.ask().any()

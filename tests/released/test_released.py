@@ -1,0 +1,53 @@
+"""Files that version 0.1.0 (commit f5d4c24) wrote. Users have such files, so never write these again.
+
+`states/` holds controllers that were saved on the example feeder, and `next-offers.json` the offers that the
+same version made from each, with the readings that it was told. `starter/` is from `gridnudge init`.
+`results/` holds a study on synthetic loads, and its table of runs.
+"""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import gridnudge
+from gridnudge.plan.report import ReportPlan
+from gridnudge.plan.study import Plan
+from gridnudge.study.overlay import gather
+from gridnudge.study.study import load_study
+from gridnudge.support.storage import read_about, read_table
+
+HERE = Path(__file__).parent
+NEXT = json.loads((HERE / "next-offers.json").read_text())
+
+
+@pytest.mark.parametrize("name", NEXT)
+def test_a_state_resumes_to_the_same_offers(name):
+    control = gridnudge.load_controller(HERE / f"states/{name}.json", HERE / "starter/ratchet.py")
+    for step in NEXT[name]:
+        assert control.ask() == pytest.approx(step["offer"], rel=1e-9, abs=1e-12)
+        control.tell(step["demand_mw"])
+
+
+def test_the_starter_study_loads():
+    plan = Plan(load_study(gather([HERE / "starter/study.yaml"], {})))
+    pairs = {name: sorted(setup.contenders) for name, setup in plan.study.setups.items()}
+    assert pairs == {
+        "quadratic": ["brio", "daio", "foio", "iii", "zoio"],
+        "steps-6": ["brio", "foio", "zoio"],
+    }
+    assert plan.out == HERE / "starter/results"
+    assert "report.html" in ReportPlan(plan).results()
+
+
+def test_a_table_opens_whole():
+    path = HERE / "results/runs.parquet"
+    loads = read_about(path)["loads"]
+    assert (loads["synthetic"], loads["label"]) == (True, "Synthetic loads")
+    runs = read_table(path).to_pandas()
+    assert runs.shape == (4, 45)
+    copy = pd.read_csv(path.with_suffix(".csv"), float_precision="round_trip")
+    empty = copy.columns[copy.isna().all()]
+    assert runs[empty].isna().all(axis=None)
+    pd.testing.assert_frame_equal(runs.drop(columns=empty), copy.drop(columns=empty), check_exact=True)
