@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The pins are for Python 3.11 to 3.13. A newer one takes the newest versions that pyproject.toml allows.
+PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info < (3, 14)))')
 
 .PHONY: paper install test lint
 
@@ -11,7 +13,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gridnudge needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[slurm,test,dev]'
+	$(BIN)/python -m pip install --quiet $(PINS) --editable '.[slurm,test,dev]'
 	touch $@
 
 test: install
