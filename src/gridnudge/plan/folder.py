@@ -1,9 +1,11 @@
 """Look after a results folder: one run at a time, and no harm to files that are not ours."""
 
+import atexit
 import os
 import sys
 import uuid
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,8 +20,13 @@ _held: list[FileLock] = []
 
 
 def last_change(out: Path) -> int | None:
-    """When a run last took the folder, or ended a job in it."""
+    """When a run last took the folder, or left it."""
     return (out / RUN_FILE).stat().st_mtime_ns if (out / RUN_FILE).exists() else None
+
+
+def _leave(out: Path) -> None:
+    with suppress(OSError):
+        os.utime(out / RUN_FILE)
 
 
 def claim(out: Path, planned_after: int | None) -> None:
@@ -39,6 +46,7 @@ def claim(out: Path, planned_after: int | None) -> None:
     # Jobs inherit the run's name. Those that outlived an earlier run see it change, and stop.
     os.environ[RUN_VARIABLE] = name = uuid.uuid4().hex
     (out / RUN_FILE).write_text(name)
+    atexit.register(_leave, out)
     scraps = ".*." + "[0-9a-f]" * 8 + ".partial"
     for scrap in (*out.glob(scraps), *(file for top in _FOLDERS for file in (out / top).rglob(scraps))):
         scrap.unlink(missing_ok=True)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridnudge.jobs.execute import FAILED, REPLY, RUN_FILE, RUN_VARIABLE
+from gridnudge.jobs.execute import FAILED, REPLY
 from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.sources import PACKAGE
 
@@ -108,8 +108,6 @@ def perform(spec: str, inputs: Mapping[str, Any], outputs: Sequence[str], logs: 
         outcome = worker.do(job | {"imports": imports})
         _idle.append(worker)
         imports += outcome.get("imported", [])
-        if RUN_VARIABLE in os.environ:
-            os.utime(RUN_FILE)  # tells a run that is still planning that its plan is out of date
         if outcome["code"] == 0 and "cause" in outcome:
             return
         cause = outcome.get("cause") or _last_words(outcome, log)
