@@ -1,4 +1,4 @@
-# A first look. Three seeds are too few for any verdict.
+# A first look. Three seeds are too few for any finding.
 edition: 2
 seeds: 3
 theorems: false
@@ -6,7 +6,7 @@ defaults:
   also_on: []
 scenarios:
   quadratic:
-    algorithms: [foio, zoio] # each further one of the paper's four adds ten seconds of compiling, once
+    algorithms: [foio, zoio]
   steps-6:
     iterations: 20000
     algorithms: [foio, zoio, brio]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gridnudge.compiled.jit import Compiled, Stage, apply, kernel
-from gridnudge.compiled.vectors import address, aligned
+from gridnudge.compiled.vectors import aligned
 
 
 class Parts(NamedTuple):
@@ -73,8 +73,6 @@ def test_python_and_kernels_call_the_same_stage_and_a_copy_has_its_own_arrays():
         stage(source[::-1], target)
 
 
-def test_an_arrays_address_is_the_one_that_numpy_reports():
+def test_an_aligned_copy_starts_on_a_cache_line():
     values = aligned(np.arange(20.0))
-    assert address(values) % 64 == 0
-    for view in (values, values[3:], values[::-2], values.reshape(4, 5).T, np.zeros(())):
-        assert address(view) == view.ctypes.data
+    assert values.ctypes.data % 64 == 0 and values.tolist() == list(range(20))

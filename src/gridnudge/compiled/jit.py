@@ -15,7 +15,6 @@ import numpy as np
 from llvmlite import binding as llvm
 
 from gridnudge.compiled.cache import cached
-from gridnudge.compiled.vectors import address
 from gridnudge.support.arrays import Floats
 from gridnudge.support.sources import source_hash
 
@@ -49,7 +48,7 @@ def _known(identity: int) -> list[Any]:
 def _lay_out(value: Any, words: "array[int]") -> Any:
     """Append a value to `words`, and return its layout. An array of no dimensions is a record."""
     if isinstance(value, np.ndarray):
-        words.fromlist([address(value), *value.shape, *value.strides])
+        words.fromlist([value.ctypes.data, *value.shape, *value.strides])
         return value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
     if isinstance(value, tuple):
         if not (known := [] if type(value) is tuple else _known(id(value))):

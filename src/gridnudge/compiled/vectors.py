@@ -4,8 +4,6 @@ In compiled code a vector lives in registers. The code sets its width, so no res
 Vectors add and multiply entry by entry, a float multiplies one from the left, and `vector[0]` is an entry.
 """
 
-from ctypes import c_ssize_t
-
 import numpy as np
 
 from gridnudge.support.arrays import Floats
@@ -13,15 +11,10 @@ from gridnudge.support.arrays import Floats
 _LINE = 8  # floats in a cache line
 
 
-def address(array: np.ndarray) -> int:
-    """`array.ctypes.data`, six times as fast: the field that NumPy's `PyArray_DATA` reads."""
-    return c_ssize_t.from_address(id(array) + object.__basicsize__).value
-
-
 def aligned(values: Floats) -> Floats:
     """A copy that starts on a cache line, so that loads do not straddle two."""
     room = np.empty(values.size + _LINE)
-    copy = room[-address(room) // 8 % _LINE :][: values.size].reshape(values.shape)
+    copy = room[-room.ctypes.data // 8 % _LINE :][: values.size].reshape(values.shape)
     copy[:] = values
     return copy
 

@@ -79,7 +79,7 @@ def solve(
 
 
 def lp_estimate(model: GridModel, limits: Limits, response: Response) -> float:
-    """The paper's "estimated optimum": the cost if every curve were straight. NaN if no offer is safe."""
+    """The paper's estimate of the optimum: the cost if every curve were straight. NaN if no offer is safe."""
     return solve(model, limits, response.linear()).cost
 
 

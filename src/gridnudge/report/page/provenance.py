@@ -13,7 +13,7 @@ from gridnudge.report.page.results import Results
 from gridnudge.report.words import counted, listed, number
 
 PACKAGES = (
-    *("gridnudge", "cvxpy", "highspy", "matplotlib", "numba", "numpy"),
+    *("gridnudge", "clarabel", "cvxpy", "highspy", "matplotlib", "numba", "numpy"),
     *("pandapower", "pandas", "pyarrow", "scipy", "seaborn", "snakemake"),
 )
 CAVEAT = "The optimum"
