@@ -75,6 +75,18 @@ def _guard_page(page: Path) -> None:
             page.replace(page.with_name("report.snakemake.html"))
 
 
+def _lift_default_rate_limit(scheduler: Any) -> None:
+    """Under a limit on jobs a second, each finished job wakes Snakemake's scheduler once a second for good.
+
+    After some hundred jobs that takes a whole core. No flag lifts the default, which our jobs never reach.
+    """
+    if (limit := getattr(scheduler, "job_rate_limiter", None)) and (limit.max_jobs, limit.timespan) == (
+        100,
+        1,
+    ):
+        scheduler.job_rate_limiter = None
+
+
 def check_cluster_paths(words: Iterable[str], as_script: bool) -> None:
     """Snakemake puts Python's path and these words into each job's shell command, with too few quotes."""
     if re.search(r"""[\s"'`$\\;&|()<>]""", sys.executable):
@@ -150,6 +162,7 @@ class Session:
     def before_jobs(self) -> None:
         """Take the folder, and refuse to overwrite a user's file."""
         workflow, dag = self._workflow, self._workflow.dag
+        _lift_default_rate_limit(workflow.scheduler)
         jobs = [job for job in dag.jobs if "first" not in job.wildcards_dict]
         recorded = [job for job in jobs if workflow.touch or workflow.persistence.has_metadata(job)]
         with _plain_errors():
