@@ -130,5 +130,6 @@ def test_an_ascii_locale_gets_escapes_and_no_traceback():
     Path("meters.csv").write_text(f"time,Müller,Smith\n{rows}", encoding="utf-8")
     assert r"2 (M\xfcller, Smith)" in command("loads", "meters.csv").stdout
 
+    assert command("loads", "Zürich.csv").stderr.endswith("rich.csv. Set PYTHONUTF8=1.\n")
     Path("study.yaml").write_text("out: Zürich", encoding="utf-8")
     assert command("run", "--config", "study.yaml").stderr.endswith("Z\\xfcrich. Set PYTHONUTF8=1.\n")

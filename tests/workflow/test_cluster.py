@@ -1,12 +1,15 @@
 """What can be checked of the cluster profile without a cluster. The rest is in .ci/slurm."""
 
+import os
 import re
+import sys
 
 import pytest
+from tqdm import tqdm
 
 from gridnudge.plan.effort import START_MINUTES, minutes_for
-from gridnudge.plan.launch import _is_whole_run
-from gridnudge.plan.start import check_cluster_paths
+from gridnudge.plan.launch import _is_whole_run, _with_progress
+from gridnudge.plan.start import WORK, check_cluster_paths
 from gridnudge.plan.study import Plan
 from gridnudge.study.study import load_study
 from gridnudge.support.errors import GridnudgeError
@@ -60,6 +63,21 @@ def test_a_time_limit_follows_the_work_and_doubles_on_retry():
     for larger in (limit(seeds=1000), limit(iterations=10**8), limit(points=100)):
         assert larger - START_MINUTES == pytest.approx(10 * (usual - START_MINUTES), rel=0.02)
     assert (limit(attempt=2), limit(attempt=3)) == (2 * usual, 4 * usual)
+
+
+def test_progress_is_the_share_of_the_work(monkeypatch, capsys):
+    at_once = {"delay": 0, "mininterval": 0}
+    monkeypatch.setattr("gridnudge.plan.launch.tqdm", lambda **options: tqdm(**options | at_once))
+    lines = [WORK + ' {"1": 100, "2": 800, "3": 100}', *(f"Finished jobid: {job}" for job in (2, 1, 3, 0))]
+    assert _with_progress([sys.executable, "-c", f"print(*{lines}, sep='\\n')"], dict(os.environ)) == 0
+    shown = re.findall(r"(\d) of 3 jobs: +(\d+)%", capsys.readouterr().err)
+    assert dict(shown) == {"1": "80", "2": "90", "3": "100"}
+
+
+def test_snakemake_tells_the_launcher_each_jobs_work(project):
+    said = project.snakemake("inputs/loads.parquet", "-c1", "--config", "out=timed", **{WORK: "1"})
+    assert re.search(f"^{WORK} (.*)", said, re.MULTILINE)[1] == '{"0": 2000}'
+    assert re.search("^Finished jobid: 0", said, re.MULTILINE)
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,16 @@ from gridnudge.study.scenario import Scenario
 from gridnudge.support.errors import GridnudgeError
 
 # CPU seconds on case33bw, rounded up from the logs of the shipped studies. PYTHON_SECONDS is a guess.
-INSTANCE_SECONDS = 0.01  # each seed and minute
-BASELINE_SECONDS = 0.02  # each seed and minute
-FIRST_BASELINE_SECONDS = 1.0  # each seed: its first minute is solved cold, and twice
+INSTANCE_SECONDS = 0.003  # each seed and minute
+BASELINE_SECONDS = 0.015  # each seed and minute
+FIRST_BASELINE_SECONDS = {"convex": 0.05, "linear": 0.05, "steps": 0.2}  # each seed; other families take 1
 THEOREM_SECONDS = 5.0  # each seed
-RUN_SECONDS = 0.005  # each run and minute, besides its iterations
+RUN_SECONDS = 0.003  # each run and minute, besides its iterations
 OFFER_SECONDS = {"paper": 0.4e-6, "linear": 0.4e-6, "ac": 2e-6}  # each offer of a compiled rule, by plant
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
-BRIO_SECONDS = 0.5  # each run and minute
-JOB_SECONDS = 0.3  # each job on a block of seeds, besides those
-OTHER_SECONDS = {"feeder": 5.0, "loads": 3.0, "figure": 2.0}  # any further job takes about a second
+BRIO_SECONDS = 0.4  # each run and minute
+JOB_SECONDS = 0.2  # each job on a block of seeds, besides those
+OTHER_SECONDS = {"feeder": 7.0, "claims": 4.0}  # any further job takes about 2
 CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
 
 MARGIN = 4  # for slower nodes and harder instances
@@ -54,12 +54,13 @@ def seconds_for(spec: str, feeder: str | None) -> float:
     job = json.loads(spec)
     kind, settings = job["module"].rpartition(".")[2], job["settings"]
     if "base_seed" not in settings:
-        return OTHER_SECONDS.get(kind, 1.0)
+        return OTHER_SECONDS.get(kind, 2.0)
     scenario = settings.get("scenario") or settings["population"]
     minutes = 1 if scenario["change"] == "none" else scenario["minutes"]
+    first = max(FIRST_BASELINE_SECONDS.get(one["family"], 1.0) for one in scenario["response"])
     each_seed = {
         "instances": INSTANCE_SECONDS * minutes,
-        "baselines": FIRST_BASELINE_SECONDS + BASELINE_SECONDS * minutes,
+        "baselines": first + BASELINE_SECONDS * minutes,
         "theorems": THEOREM_SECONDS,
         "runs": sum(_run_seconds(scenario, one, minutes) for _, one in settings.get("points", [])),
     }[kind]

@@ -57,6 +57,8 @@ def check(model: type[Group], values: Mapping[str, Any], where: str = "") -> Gro
         raise GridnudgeError(f"{key}: unknown key. {suggest(name, model.model_fields)}")
     if fault["type"] == "value_error":
         raise GridnudgeError(f"{key}: {fault['ctx']['error']}".removeprefix(": "))
+    if fault["type"] == "string_unicode":
+        raise GridnudgeError(f"{key}: this locale cannot spell {fault['input']}. Set PYTHONUTF8=1.")
     field = model.model_fields[name]
     if fault["type"] == "missing":
         raise GridnudgeError(f"{key}: missing. {field.description}")
