@@ -3,10 +3,19 @@ BIN := .venv/bin
 # The pins are for Python 3.11 to 3.13. A newer one takes the newest versions that pyproject.toml allows.
 PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info < (3, 14)))')
 
-.PHONY: paper install test lint
+RESULTS ?= results/findings
+
+.PHONY: paper findings install test lint
 
 paper: install
 	$(BIN)/gridnudge run $(ARGS)
+
+# make findings LOADS=ARCHIVE: the studies behind docs/findings.md, then its tables and the manual's images
+findings: install
+	for study in audit sweep brio brio-tracking; do \
+		$(BIN)/gridnudge run --config $$study --loads "$(or $(LOADS),$(error Give the loads: make findings LOADS=ARCHIVE))" --out "$(RESULTS)/$$study" || exit; \
+	done
+	$(BIN)/python docs/write_findings.py "$(RESULTS)"
 
 install: .venv/installed
 

@@ -42,7 +42,8 @@ def page():
     parts = [
         "# Settings\n",
         "Written by `python docs/write_settings.py`. "
-        "[config/README.md](../config/README.md) says how they combine.\n",
+        "[config/README.md](../config/README.md) says how they combine. "
+        "A whole number may be written as 1e5.\n",
         "## A study\n\n" + table(Config),
         "## Loads\n\n" + table(LoadSettings),
         "## Scenarios\n\nUnder `defaults`, or under a scenario's name.\n\n" + table(Scenario) + ENTRY_ROWS,

@@ -111,6 +111,12 @@ def test_settings_layer_from_the_paper_to_the_scenario(study):
     assert [contender.options["gradient"] for contender in found["mine-ac"].contenders.values()] == ["linear"]
 
 
+def test_defaults_reach_the_papers_scenarios_when_a_study_lists_none(study):
+    setups = study("defaults: {iterations: 500, also_on: []}").setups
+    assert {setup.scenario.iterations for setup in setups.values()} == {500}
+    assert set(setups) == {setup.experiment for setup in load_study({}).setups.values()}
+
+
 def test_your_own_algorithm_joins_every_scenario_and_paths_follow_the_file(study, tmp_path):
     (tmp_path / "mine.py").write_text((STARTER / "ratchet.py").read_text())
     found = study("out: here\nalgorithms: {mine: {file: mine.py}}")

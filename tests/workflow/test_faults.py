@@ -169,3 +169,11 @@ def test_smartstar_is_downloaded_and_a_failed_download_is_an_error(project, serv
         project.run(*command, no_proxy="*")
     loads = read_about(out / "inputs/loads.parquet")["loads"]
     assert (loads["synthetic"], loads["households"], loads["sha256"]) == (False, 3, sha256)
+
+
+def test_the_scheduler_wakes_only_when_a_job_ends(project):
+    """Under Snakemake's default rate limit it would also wake each second, once for every finished job."""
+    source = project.edited("ratchet.py", ASK, f"{ASK}        import time; time.sleep(0.1)\n")
+    with project.changed({"study.yaml": OWN, "faulty.py": source, "ratchet.py": source}):
+        said = project.snakemake("tables/runs.csv", "-c1", "--verbose", "--config", "out=woken")
+    assert 0 < said.count("Ready jobs:") <= said.count("Finished jobid")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from gridnudge.support.sources import source_hash
 
 # Libraries whose releases can move a number.
-LIBRARIES = ("cvxpy", "highspy", "numba", "numpy", "pandapower", "pandas", "scipy")
+LIBRARIES = ("clarabel", "cvxpy", "highspy", "numba", "numpy", "pandapower", "pandas", "scipy")
 _HASHED_BYTES = 2**26
 
 

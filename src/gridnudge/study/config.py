@@ -63,6 +63,7 @@ class Resolver:
     def __init__(self, overlay: Mapping[str, Any]) -> None:
         paper = merge(read_yaml(PAPER_CONFIG), FIRST_EDITION if overlay.get("edition") == 1 else {})
         self._paper_defaults, self._paper_scenarios = paper.pop("defaults"), paper["scenarios"]
+        paper["scenarios"] = list(self._paper_scenarios)  # by name, so that a study's defaults apply to them
         algorithms = paper.pop("algorithms")
         self.config = check(Config, {**paper, **overlay})
         loads = self.config.loads
