@@ -1,10 +1,12 @@
 """Readings of the paper, and the editions that keep a user's study as it was."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from gridnudge.grid.limits import make_limits
 from gridnudge.plan.study import Plan
 from gridnudge.response.devices import come_and_go
 from gridnudge.response.families import steps
@@ -95,8 +97,7 @@ def test_a_unit_of_voltage_is_a_factor_on_the_dual_steps(make_case):
     """ZOIO told kilovolts, with the published steps, against the audit's reading in p.u."""
     case, kv = make_case(), 12.66
     told_kv = case.loop("zoio").algorithm
-    told_kv.view.limits.lower[:], told_kv.view.limits.upper[:] = 0.9 * kv, np.inf
-    told_kv.view.limits.lower[-1] = -np.inf
+    told_kv.rebrief(replace(told_kv.briefing, limits=make_limits(32, 0.9 * kv, 1.1 * kv)))
     for _ in range(900):
         # Demand is given as NaN: ZOIO never reads it, so the unit of power cannot matter.
         told_kv.tell(np.full(32, np.nan), kv * case.outputs(told_kv.ask()))
