@@ -193,7 +193,7 @@ class Tables:
             )
             ranked = own.assign(cost=own["cost_ratio"].round(2))
             best = ranked.sort_values(
-                ["violation_share", "cost", "offers_to_target", "near_iteration", "point"]
+                ["violation_share", "cost", "offers_to_target_high", "point"]
             )
             label = f"{title_of(algorithm)} on `{scenario}`"
             rows += [

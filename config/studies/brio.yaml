@@ -9,9 +9,11 @@ defaults:
   iterations: 20000
   cross_checked_seeds: 2
 
-# The rivals as published, and at settings chosen from sweep.yaml, which uses other instances.
+# The rivals as published, and at the best settings of sweep.yaml, which uses other instances.
+# One rule picks those for all: see docs/findings.md.
 scenarios:
   quadratic:
+    iterations: 100000 # as in the sweep
     algorithms:
       brio:
       brio-safe: {safe: true}
@@ -19,18 +21,19 @@ scenarios:
       daio:
       foio:
       zoio:
-      foio-best: {primal_step: 0.002, dual_step: 10000}
-      zoio-best: {decay: 0.01, dual_step: 100, margin_pu: 0.0005}
+      daio-best: {dual_step: 100, dual_growth: 10}
+      foio-best: {primal_step: 0.005, dual_step: 10000}
+      zoio-best: {margin_pu: 0.0005}
   steps-6:
-    iterations: 50000
+    iterations: 100000
     algorithms:
       brio:
       brio-safe: {safe: true}
       iii:
       foio:
       zoio:
-      foio-best: {dual_step: 10, dual_growth: 0, margin_pu: 0.001}
-      zoio-best: {sigma: 0.03, decay: 0, margin_pu: 0.001}
+      foio-best: {primal_step: 0.00002, dual_growth: 0, margin_pu: 0.001}
+      zoio-best: {decay: 0, margin_pu: 0.001}
 
   # One assumption broken at a time, on steps with 6 devices.
   noise-1kw: {like: steps-6, noise_mw: 0.001, algorithms: {brio: {noise_mw: 0.001}, brio-untold: {noise_mw: 0}}}

@@ -1,4 +1,4 @@
-# The sweep that the paper lacks: DAIO's, FOIO's and ZOIO's step sizes, sigma and decay. 11,850 runs.
+# The sweep that the paper lacks: DAIO's, FOIO's and ZOIO's step sizes, sigma and decay. 12,450 runs.
 edition: 2
 seed: 1 # other instances than those on which the best settings are then judged
 seeds: 50
@@ -47,6 +47,13 @@ sweeps:
     grid:
       margin_pu: [0, 0.0005, 0.001, 0.002, 0.003]
       decay: [0.001, 0.01, 0.05]
+  zoio-steps-margin:
+    scenario: steps-6
+    algorithm: zoio
+    grid:
+      margin_pu: [0.001, 0.002, 0.004]
+      decay: [0, 0.05]
+      sigma: [0.03, 0.1]
   zoio-dual:
     scenario: quadratic
     algorithm: zoio

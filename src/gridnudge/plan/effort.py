@@ -13,7 +13,7 @@ from gridnudge.support.errors import GridnudgeError
 INSTANCE_SECONDS = 0.003  # each seed and minute
 BASELINE_SECONDS = 0.015  # each seed and minute
 FIRST_BASELINE_SECONDS = {"convex": 0.05, "linear": 0.05, "steps": 0.2}  # each seed; other families take 1
-THEOREM_SECONDS = 5.0  # each seed
+THEOREM_SECONDS = 6.5  # each seed
 RUN_SECONDS = 0.003  # each run and minute, besides its iterations
 OFFER_SECONDS = {"paper": 0.4e-6, "linear": 0.4e-6, "ac": 2e-6}  # each offer of a compiled rule, by plant
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
