@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridnudge.report.statements import FINDINGS
+from gridnudge.report.statements import DEPENDS, FINDINGS
 from gridnudge.report.statistics import estimate
 from gridnudge.report.words import count, depth, number, percent, ratio, setting, title_of
 from gridnudge.study.instance import read_instances
 
 DOCS = Path(__file__).parent
-IMAGES = {"statements.png": "statements.png", "steps.png": "03-step-linear.png"}
+IMAGES = ["statements.png"]
 BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -64,15 +64,18 @@ class Tables:
         for _, one in self.read("audit", "statements").iterrows():
             parts = [row for _, row in main[main["statement_id"] == one["id"]].iterrows()]
             finding, evidence = f"**{one['finding']}**", []
-            if one["supported_by"] and one["contradicted_by"]:
-                fewer = min("supported", "contradicted", key=lambda side: one[f"{side}_by"].count(","))
-                finding += f": {fewer} by {one[f'{fewer}_by']}"
+            if one["finding"] == DEPENDS:
+                side = "supported" if one["main_reading"] == "contradicted" else "contradicted"
+                finding += f": {side} by {one[f'{side}_by']}"
             for row in parts:
                 limit = f"{row['side']} {number(row['limit'])}"
                 if row["paper_value"] > 0:
                     limit = f"theirs is {number(row['limit'])}, at percentile {row['paper_percentile']:.0f}"
                 evidence.append(f"`{row['claim']}` {ours(row)}; {limit}")
-            beside = [f"{ratio(row['cost_ratio'])}, {percent(row['violation_share'])}" for row in parts]
+            beside = [
+                f"{ratio(row['cost_ratio'])}, {percent(row['violation_share'])}".replace("\u2013, ", "")
+                for row in parts
+            ]
             words = f"{one['statement']} ({one['where'].replace('Section ', '')})"
             rows.append([words, finding, "<br>".join(evidence), "<br>".join(beside)])
         return markdown(
@@ -192,9 +195,7 @@ class Tables:
                 lambda point, values=values: json.loads(point).items() <= values.items()
             )
             ranked = own.assign(cost=own["cost_ratio"].round(2))
-            best = ranked.sort_values(
-                ["violation_share", "cost", "offers_to_target_high", "point"]
-            )
+            best = ranked.sort_values(["violation_share", "cost", "offers_to_target_high", "point"])
             label = f"{title_of(algorithm)} on `{scenario}`"
             rows += [
                 [label, "published", *self._point(own[is_published].iloc[0])[1:]],
@@ -287,5 +288,5 @@ if __name__ == "__main__":
     texts = [rewritten(page.read_text(encoding="utf-8"), Tables(folder)) for page in pages]
     for page, text in zip(pages, texts, strict=True):
         page.write_text(text, encoding="utf-8")
-    for name, figure in IMAGES.items():
-        shutil.copyfile(folder / "audit" / "figures" / figure, DOCS / "images" / name)
+    for name in IMAGES:
+        shutil.copyfile(folder / "audit" / "figures" / name, DOCS / "images" / name)

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+import runpy
 import shutil
 from dataclasses import replace
 
@@ -24,7 +25,7 @@ from gridnudge.report.page.results import Results
 from gridnudge.report.statements import RULE, STATEMENTS
 from gridnudge.study.scenario import Population
 from gridnudge.study.study import load_study
-from gridnudge.support.bundle import STARTER
+from gridnudge.support.bundle import ROOT, STARTER
 from gridnudge.support.storage import write_table
 
 HOSTILE = '<img src=x onerror=alert(1)>"&{{7*7}}$x^$' + "w" * 70 + ".csv"
@@ -187,6 +188,21 @@ def test_a_readings_runs_reach_the_tables_and_the_figure(audit, folder):
         "light",
     ]
     assert [text.get_text() for text in axes.texts][:2] == ["not run", audit.digest.statements[0]["finding"]]
+
+
+def test_the_manuals_tables_are_rewritten_from_results_and_its_words_kept(audit, folder):
+    writer = runpy.run_path(str(ROOT / "docs" / "write_findings.py"))
+    page = "Before\n<!-- statements -->\nstale\n<!-- end -->\nAfter"
+    text = writer["rewritten"](page, writer["Tables"](folder))
+    (row,) = audit.digest.statements
+    assert text.startswith("Before\n") and text.endswith("\nAfter") and "stale" not in text
+    assert (
+        f"`foio-speed` {words.count(row['ours'])} (" in text and f"percentile {row['percentile']:.0f}" in text
+    )
+    assert writer["rewritten"](text, writer["Tables"](folder)) == text
+    for name in ("README.md", "docs/findings.md"):
+        blocks = writer["BLOCK"].findall((ROOT / name).read_text(encoding="utf-8"))
+        assert blocks and all(hasattr(writer["Tables"], table) for _, table, _ in blocks)
 
 
 def test_a_sentence_gives_the_runs_own_median_and_its_interval(results, folder):

@@ -39,7 +39,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         seeds += f", and {settings['reading_seeds']} for a reading that needs runs of its own"
     notes = [style.footer(read_about(inputs["readings"])["loads"], settings, seeds)]
     legend = [style.key(label, linestyle="", **look) for label, look in MARKS.items()]
-    spacing = style.Spacing(left=2.6, right=1.7, above=0.8, below=0.08)
+    spacing = style.Spacing(left=2.6, right=1.75, above=0.8, below=0.08)
     width = spacing.left + spacing.right + max(CELL * len(readings), 1.8)
     figure, [[axes]] = style.sheet([CELL * len(outcomes)], 1, legend, notes, spacing, width)
     for place, own in enumerate(outcomes.values()):
