@@ -15,6 +15,7 @@ from pandapower.topology import create_nxgraph
 
 from gridnudge.grid.circuit import Circuit
 from gridnudge.grid.feeder import Feeder
+from gridnudge.grid.nameplates import rated_branches
 from gridnudge.support.errors import GridnudgeError
 
 MOST_BUSES = 100_000
@@ -198,6 +199,5 @@ def _reduce(original: pp.pandapowerNet, name: str) -> Feeder:
         )
     substations = [bus for bus, at in node_of.items() if at == len(free)]
     demand = nominal["p_mw"].to_numpy(float) + 1j * nominal["q_mvar"].to_numpy(float)
-    return Feeder(
-        name, customers, buses, substations, edges, _positions(net, list(node_of)), notes, circuit, demand
-    )
+    positions, branches = _positions(net, list(node_of)), rated_branches(net, equations, node, len(free))
+    return Feeder(name, customers, buses, substations, edges, positions, notes, circuit, demand, branches)

@@ -1,13 +1,14 @@
 """A network as plain arrays, with its buses' own labels."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gridnudge.grid.branches import Branches
 from gridnudge.grid.circuit import Circuit, solved
 from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError
@@ -44,6 +45,7 @@ class Feeder:
     notes: list[str]
     circuit: Circuit
     _nominal: np.ndarray
+    branches: Branches = field(default_factory=Branches)
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}: {len(self.customers)} customers, {len(self.buses)} monitored buses>"
@@ -82,6 +84,7 @@ class Feeder:
             f"Substations at buses: {', '.join(map(str, self.substations))}",
             f"Monitored buses: {len(self.buses)}",
             f"Customers: {len(self.customers)}",
+            f"Lines and transformers with a rating: {len(self.branches.names)}",
             f"Nominal demand: {self.demand_mw.sum():.4g} MW and {self.demand_mvar.sum():.4g} Mvar",
             f"Voltages at that demand: {band}",
             *self.notes,
@@ -94,10 +97,11 @@ class Feeder:
             name: getattr(self, name)
             for name in ("name", "customers", "buses", "substations", "edges", "notes")
         }
-        arrays = {field.name: getattr(self.circuit, field.name) for field in fields(Circuit)} | {
+        arrays = {one.name: getattr(self.circuit, one.name) for one in fields(Circuit)} | {
             "nominal": self._nominal
         }
         return plain | {
+            "branches": self.branches.to_dict(),
             "positions": [[bus, *at] for bus, at in self.positions.items()],
             "indices": {name: array.tolist() for name, array in arrays.items() if array.dtype != complex},
             "complex": {
@@ -120,7 +124,8 @@ class Feeder:
             {bus: (x, y) for bus, x, y in saved["positions"]},
         )
         labels = saved["customers"], saved["buses"], saved["substations"]
-        return cls(saved["name"], *labels, edges, positions, saved["notes"], circuit, nominal)
+        branches = Branches.from_dict(saved["branches"], circuit.nodes) if "branches" in saved else Branches()
+        return cls(saved["name"], *labels, edges, positions, saved["notes"], circuit, nominal, branches)
 
     def save(self, path: Path) -> None:
         """Write the feeder as JSON."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gridnudge.grid.circuit import Circuit
-from gridnudge.grid.kernels import PowerFlow
+from gridnudge.grid.kernels import Complexes, PowerFlow
 from gridnudge.grid.products import Sensitivity, tiled
 from gridnudge.grid.programs import Program, factorise, program, substitution
 from gridnudge.grid.radial import Side, Sweep, Tree, branches
@@ -51,8 +51,17 @@ class Linearisation:
         is_bus, chosen = rows < buses, np.zeros((len(self._import), len(rows)), order="F")
         chosen[self._read[:, rows[is_bus]], np.flatnonzero(is_bus)] = self._reading[:, rows[is_bus]]
         chosen[:, ~is_bus] = self._import[:, None]
-        adjoint = self._factors.solve(chosen, "T").T
-        return (adjoint[:, self._driven] * self._drive).sum(axis=1) + np.outer(~is_bus, self._direct)
+        return self._pulled_back(chosen) + np.outer(~is_bus, self._direct)
+
+    def real_parts(self, nodes: Ints, weights: Complexes) -> Floats:
+        """For each row, the derivatives of Re(weights . V[nodes]): rows x customers."""
+        chosen = np.zeros((self._circuit.nodes, len(nodes)), complex)
+        np.add.at(chosen, (nodes, np.arange(len(nodes))[:, None]), weights)
+        return self._pulled_back(np.concatenate([chosen.real, -chosen.imag]))
+
+    def _pulled_back(self, readings: Floats) -> Floats:
+        adjoint = self._factors.solve(readings, "T").T
+        return (adjoint[:, self._driven] * self._drive).sum(axis=1)
 
     @cached_property
     def matrix(self) -> Floats:

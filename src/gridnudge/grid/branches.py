@@ -1,0 +1,47 @@
+"""The lines and transformers that have a rating, and how loaded they are."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridnudge.grid.kernels import Complexes
+from gridnudge.support.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """The current at each end of a branch, as a share of its rating, is `offset` plus `weight` . V[`node`].
+
+    A branch's loading is that of its most loaded end.
+    """
+
+    names: list[str] = field(default_factory=list)
+    branch: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """For each end, its place in `names`."""
+    node: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    weight: Complexes = field(default_factory=lambda: np.zeros((0, 2), complex))
+    offset: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+
+    def currents(self, voltage: Complexes) -> Complexes:
+        """At each end, as a share of its rating."""
+        return self.offset + (self.weight * voltage[self.node]).sum(axis=1)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values, exactly."""
+        arrays = self.branch, self.node, self.weight.view(float), self.offset.view(float)
+        return {"names": self.names, "arrays": [array.ravel().tolist() for array in arrays]}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any], nodes: int) -> "Branches":
+        """The reverse of `to_dict`. Compiled code checks no index, so they are checked here."""
+        branch, node = (np.array(values, np.int64) for values in saved["arrays"][:2])
+        weight, offset = (np.array(values, float).view(complex) for values in saved["arrays"][2:])
+        inside = ((branch >= 0) & (branch < len(saved["names"]))).all() and (
+            (node >= 0) & (node < nodes)
+        ).all()
+        if not inside or len(offset) != len(branch):
+            raise ValueError("the branches' arrays do not fit together")
+        return cls(
+            saved["names"], branch, node.reshape(len(branch), 2), weight.reshape(len(branch), 2), offset
+        )

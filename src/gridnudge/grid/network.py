@@ -1,0 +1,108 @@
+"""A feeder through a season: one AC power flow after another, with the loading of its branches."""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+
+from gridnudge.compiled.jit import Stage, kernel
+from gridnudge.grid.circuit import renewed, solved
+from gridnudge.grid.feeder import CollapseError, Feeder
+from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow
+from gridnudge.grid.linearise import Linearisation
+from gridnudge.support.arrays import Floats, Ints
+
+
+class Network(Protocol):
+    """Its outputs are the voltages of `feeder.buses`, the import in MW, then the loading of each of
+    `feeder.branches.names` as a share of its rating. They are all NaN on a collapse."""
+
+    def advance(self, demand_mw: Floats) -> Floats:
+        """The outputs of the next interval. Any regulators and capacitor controls act, and stay there."""
+
+    def preview(self, demand_mw: Floats) -> Floats:
+        """What `advance` would give. No later result changes."""
+
+    def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
+        """The derivatives of these outputs by demand, with controls held: rows x customers.
+
+        Raises CollapseError where there is no solution."""
+
+    def state(self) -> dict[str, Any]:
+        """Where the controls stand, as JSON values."""
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Continue from a `state`, exactly."""
+
+
+@kernel
+def _flow_and_loading(
+    flow: PowerFlow,
+    branch: Ints,
+    node: Ints,
+    weight: Complexes,
+    offset: Complexes,
+    demand_mw: Floats,
+    outputs: Floats,
+) -> bool:
+    if not power_flow(flow, demand_mw, outputs):
+        return False
+    first = len(flow.bus_node) + 1
+    for row in range(first, len(outputs)):
+        outputs[row] = 0.0
+    for end in range(len(branch)):
+        i = (
+            offset[end]
+            + weight[end, 0] * flow.voltage[node[end, 0]]
+            + weight[end, 1] * flow.voltage[node[end, 1]]
+        )
+        outputs[first + branch[end]] = max(outputs[first + branch[end]], math.sqrt(i.real**2 + i.imag**2))
+    return True
+
+
+class Balanced:
+    """A network with no controls. Every solution starts from the open circuit, so none depends on another."""
+
+    def __init__(self, feeder: Feeder, fixed_mvar: Floats, mvar_per_mw: Floats) -> None:
+        self._feeder, ends = feeder, feeder.branches
+        flow = feeder.circuit.flow(fixed_mvar, mvar_per_mw)
+        self._flow = flow._replace(start=flow.open_circuit)
+        self._solve = Stage(
+            _flow_and_loading, renewed(self._flow), ends.branch, ends.node, ends.weight, ends.offset
+        )
+        self._size = len(feeder.buses) + 1 + len(ends.names)
+
+    def preview(self, demand_mw: Floats) -> Floats:
+        outputs = np.full(self._size, np.nan)
+        self._solve(np.ascontiguousarray(demand_mw, float).reshape(len(self._flow.per_mw)), outputs)
+        return outputs
+
+    advance = preview
+
+    def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
+        outputs, flow = solved(self._flow, demand_mw)
+        if np.isnan(outputs).any():
+            raise CollapseError(f"The power flow of {self._feeder.name} collapses at this demand.")
+        linear, ends = Linearisation(self._feeder.circuit, flow, printed=False), self._feeder.branches
+        result, is_branch = np.empty((len(rows), len(demand_mw))), rows >= len(outputs)
+        if not is_branch.all():
+            result[~is_branch] = linear.rows(rows[~is_branch])
+        if is_branch.any():
+            currents, worst = ends.currents(flow.voltage), np.zeros(len(ends.names), np.int64)
+            order = np.argsort(np.abs(currents))
+            worst[ends.branch[order]] = order
+            end = worst[rows[is_branch] - len(outputs)]
+            along = np.exp(-1j * np.angle(currents[end]))  # d|I| = Re(along * dI)
+            result[is_branch] = linear.real_parts(ends.node[end], along[:, None] * ends.weight[end])
+        return result
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        pass
+
+
+def open_network(feeder: Feeder, fixed_mvar: Floats, mvar_per_mw: Floats) -> Network:
+    """A network of its own, in which each customer's q = fixed_mvar + mvar_per_mw * p."""
+    return Balanced(feeder, fixed_mvar, mvar_per_mw)
