@@ -64,6 +64,12 @@ def loads_and_background(net):
     pp.create_motor(net, 7, 0.05, 0.9)
 
 
+def voltage_dependent(net):
+    columns = ["const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent"]
+    net.load.loc[3:, columns] = np.random.default_rng(2).uniform(0, 50, (len(net.load.loc[3:]), 4))
+    pp.create_load(net, 0, 0.3, 0.1, const_z_p_percent=100)
+
+
 def altered(*changes):
     net = copy.deepcopy(CASE33)
     for change in changes:
@@ -79,6 +85,7 @@ NETWORKS = {
     "loops": lambda: altered(lambda net: net.line.__setitem__("in_service", True)),
     "transformer": lambda: altered(transformer),
     "background": lambda: altered(loads_and_background),
+    "voltage-dependent": lambda: altered(transformer, loads_and_background, voltage_dependent),
     "two substations": lambda: altered(lambda net: pp.create_ext_grid(net, 17, 0.99, -0.5)),
     "cigre": lambda: pn.create_cigre_network_mv(with_der="pv_wind"),
     "oberrhein": pn.mv_oberrhein,
@@ -95,7 +102,7 @@ def test_voltages_and_import_match_pandapower_label_by_label(name):
     assert net.load.equals(before)
     factors = np.random.default_rng(1).uniform(0.3, 1.4, len(feeder.customers))
     net.load["p_mw"] *= net.load["bus"].map(dict(zip(feeder.customers, factors, strict=True))).fillna(1)
-    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    pp.runpp(net, numba=False, tolerance_mva=1e-9, max_iteration=50)
     assert sorted(feeder.buses + feeder.substations) == sorted(net.res_bus["vm_pu"].dropna().index)
     demand = feeder.demand_mw * factors
     assert feeder.voltages(demand) == pytest.approx(
@@ -106,7 +113,9 @@ def test_voltages_and_import_match_pandapower_label_by_label(name):
 
 
 @pytest.mark.parametrize("dense", [10**9, 0], ids=["dense", "sparse"])
-@pytest.mark.parametrize("name", ["switches", "transformer", "two substations", "cigre", "loops"])
+@pytest.mark.parametrize(
+    "name", ["switches", "transformer", "two substations", "cigre", "loops", "voltage-dependent"]
+)
 def test_the_linear_model_is_the_derivative_of_the_power_flow(name, dense, monkeypatch):
     monkeypatch.setattr(models, "DENSE_ENTRIES", dense)
     feeder = load_feeder(NETWORKS[name]())
@@ -191,10 +200,6 @@ def test_heavy_load_is_solved_and_a_collapse_is_reported(case33):
         (lambda net: pp.create_xward(net, 9, 0, 0, 0, 0, 1, 1, 1), "xward 0"),
         (lambda net: pp.create_svc(net, 9, 1, -10, 1, 90), "svc 0"),
         (lambda net: pp.control.ConstControl(net, "load", "p_mw", 0), "controllers"),
-        (
-            lambda net: pp.create_load(net, 9, 0.1, const_z_p_percent=30),
-            r"voltage-dependent loads \(load 32\)",
-        ),
         (lambda net: pp.create_load(net, 9, np.nan), "load 32 has no finite p_mw"),
         (lambda net: net.line.__setitem__("length_km", 0.0), "no impedance"),
         (lambda net: net.ext_grid.__setitem__("in_service", False), "no substation"),

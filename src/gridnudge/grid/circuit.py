@@ -1,6 +1,6 @@
 """A network's equations, with the substations' fixed voltages eliminated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,10 @@ class Circuit:
     """Injection that is not a customer's, at each node and then at the substations."""
     customer_node: Ints
     bus_node: Ints
+    current_share: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    impedance_share: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    """The shares of each node's power that go with |V| and with its square: of the active power in the real
+    part, and of the reactive in the imaginary. Both are empty if all power is constant."""
 
     @property
     def nodes(self) -> int:
@@ -44,8 +48,11 @@ class Circuit:
         """Compiled code checks no index, so arrays from a file are checked here."""
         sizes = len(self.import_weight), len(self.fixed_power), len(self.customer_node), len(self.bus_node)
         nodes = np.append(self.customer_node, self.bus_node + 1)
-        if sizes != (self.nodes, self.nodes + 1, customers, buses) or not (
-            min(self.customer_node.min(), self.bus_node.min()) >= 0 and nodes.max() <= self.nodes
+        if (
+            sizes != (self.nodes, self.nodes + 1, customers, buses)
+            or {len(self.current_share), len(self.impedance_share)} not in ({0}, {self.nodes})
+            or min(self.customer_node.min(), self.bus_node.min()) < 0
+            or nodes.max() > self.nodes
         ):
             raise ValueError("the circuit's arrays do not fit together")
 
@@ -76,6 +83,8 @@ class Circuit:
             self.import_weight,
             self.customer_node.astype(np.uint32),
             self.bus_node.astype(np.uint32),
+            self.current_share,
+            self.impedance_share,
         )
 
     def flow(self, fixed_mvar: Floats, mvar_per_mw: Floats) -> PowerFlow:

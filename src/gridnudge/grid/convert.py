@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandas as pd
-from pandapower.pypower.idx_bus import PD, QD
+from pandapower.pypower.idx_bus import CID_P, CID_Q, CZD_P, CZD_Q, PD, QD
 from pandapower.pypower.makeYbus import makeYbus
 from pandapower.topology import create_nxgraph
 
@@ -37,6 +37,7 @@ MODEL_OPTIONS = (
     "switch_rx_ratio",
     "consider_line_temperature",
     "calculate_voltage_angles",
+    "voltage_depend_loads",
 )
 
 
@@ -57,13 +58,6 @@ def _refuse_what_is_not_modelled(net: pp.pandapowerNet) -> None:
                 f"({name} {_listed(active.index)}). "
                 "Take them out of service, or replace them with static generators or loads."
             )
-    loads = _in_service(net.load)
-    dependent = loads.filter(regex="^const_[zi]").astype(float).fillna(0).ne(0).any(axis=1)
-    if dependent.any():
-        raise GridnudgeError(
-            f"gridnudge does not model voltage-dependent loads (load {_listed(loads.index[dependent])}). "
-            "Set their const_z and const_i percentages to 0."
-        )
     for option in ("distributed_slack", "tdpf"):
         if net.get("user_pf_options", {}).get(option):
             raise GridnudgeError(f"gridnudge does not model the power flow option {option}. Switch it off.")
@@ -169,6 +163,7 @@ def _reduce(original: pp.pandapowerNet, name: str) -> Feeder:
     among, from_sources = admittance[free][:, free].tocoo(), admittance[source]
     injected = -(equations["bus"][:, PD] + 1j * equations["bus"][:, QD])
     at_sources = injected[source].sum() - (fixed.conj() @ (from_sources[:, source] @ fixed)).real
+    shares = equations["bus"][free][:, [CID_P, CZD_P]] + 1j * equations["bus"][free][:, [CID_Q, CZD_Q]]
     circuit = Circuit(
         among.row.astype(np.int64),
         among.col.astype(np.int64),
@@ -178,6 +173,7 @@ def _reduce(original: pp.pandapowerNet, name: str) -> Feeder:
         np.append(injected[free], at_sources),
         np.array([node_of[bus] for bus in customers], np.int64),
         np.array([node_of[bus] for bus in buses], np.int64),
+        *(shares.T.copy() if shares.any() else ()),
     )
     if not all(np.isfinite(part).all() for part in (circuit.admittances, circuit.fixed_power, fixed)):
         raise GridnudgeError(

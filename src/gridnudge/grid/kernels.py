@@ -34,6 +34,9 @@ class PowerFlow(NamedTuple):
     import_weight: Complexes
     customer_node: NDArray[np.uint32]
     bus_node: NDArray[np.uint32]
+    current_share: Complexes
+    impedance_share: Complexes
+    """As in `Circuit`. With them, `power` is the injection at 1 p.u."""
 
 
 @disjoint_kernel
@@ -51,6 +54,13 @@ def power_flow(flow: PowerFlow, demand_mw: Floats, outputs: Floats) -> bool:
             v = voltage[node]
             product, inverse = power[node].conjugate() * v, 1.0 / (v.real * v.real + v.imag * v.imag)
             current[node] = complex(product.real * inverse, product.imag * inverse)
+        for node in range(len(flow.current_share)):
+            v, i, z = voltage[node], flow.current_share[node], flow.impedance_share[node]
+            square = v.real * v.real + v.imag * v.imag
+            rise, square_rise = math.sqrt(square) - 1, square - 1
+            p = power[node].real * (i.real * rise + z.real * square_rise)
+            q = power[node].imag * (i.imag * rise + z.imag * square_rise)
+            current[node] += complex(p / square, -q / square) * v
         run_forwards(flow.solve)
         moving = 0
         for node in range(len(voltage)):

@@ -13,28 +13,42 @@ from gridnudge.grid.radial import Side, Sweep, Tree, branches
 from gridnudge.support.arrays import Floats, Ints
 
 
+def _by_part(power: Complexes, factor: Complexes) -> Complexes:
+    """Active power times the factor's real part, and reactive power times its imaginary part."""
+    return np.asarray(power.real * factor.real + 1j * power.imag * factor.imag, complex)
+
+
 class Linearisation:
     """d outputs = C A^-1 B d demand, where the state holds each node's real, then imaginary, voltage change.
 
     Differentiating Y V - source = conj(S / V) gives Y dV + conj(S / V^2) conj(dV) = conj(dS / V). The paper
     takes V as the open-circuit voltage e and S as zero, and reads off 2 Re(conj(e) dV), the change of |V|^2.
+    Where S depends on |V|, the left side gains -conj(dS/d|V| / V) d|V|. The paper's model leaves that out.
     """
 
     def __init__(self, circuit: Circuit, flow: PowerFlow, printed: bool) -> None:
         self._circuit, n, nodes = circuit, circuit.nodes, np.arange(circuit.nodes)
         voltage = flow.open_circuit if printed else flow.voltage
-        own = np.zeros(n, complex) if printed else np.conj(flow.power[:n] / voltage**2)
+        inside = circuit.customer_node < n
+        node = np.where(inside, circuit.customer_node, 0)
+        power, per_mw, size = flow.power[:n], flow.per_mw, np.abs(voltage)
+        if dependent := len(flow.current_share) > 0 and not printed:
+            slope = -np.conj(_by_part(power, flow.current_share + 2 * size * flow.impedance_share) / voltage)
+            factor = 1 + 1j + (size - 1) * flow.current_share + (size**2 - 1) * flow.impedance_share
+            power, per_mw = _by_part(power, factor), _by_part(per_mw, factor[node])
+        own = np.zeros(n, complex) if printed else np.conj(power / voltage**2)
         row, column = np.append(circuit.rows, nodes), np.append(circuit.columns, nodes)
         plus, minus = np.append(circuit.admittances, own), np.append(circuit.admittances, -own)
+        if dependent:
+            plus[-n:] += slope * voltage.real / size
+            minus[-n:] -= 1j * slope * voltage.imag / size
         entries = np.concatenate([plus.real, -minus.imag, plus.imag, minus.real])
         at = np.concatenate([row, row, row + n, row + n]), np.concatenate([column, column + n] * 2)
         self._matrix = sparse.csc_array((entries, at), (2 * n, 2 * n))
         self._factors = factorise(self._matrix, pivoting=0.01)
 
         # B, as two entries a customer. Demand at a substation moves no voltage.
-        inside = circuit.customer_node < n
-        node = np.where(inside, circuit.customer_node, 0)
-        drive = -np.conj(flow.per_mw / voltage[node]) * inside
+        drive = -np.conj(per_mw / voltage[node]) * inside
         self._driven, self._drive = np.stack([node, node + n]), np.stack([drive.real, drive.imag])
 
         # C, as two entries a bus and a full row for the import.
