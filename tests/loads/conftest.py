@@ -21,13 +21,13 @@ def wide():
 def read(tmp_path):
     """Read a path, or a table, text or bytes by way of a file."""
 
-    def read(source, wanted=32, name="meters.csv", **settings):
+    def read(source, wanted=32, name="meters.csv", net=False, **settings):
         if isinstance(source, pd.DataFrame):
             source = source.add_suffix(" (kW)").to_csv()
         if isinstance(source, str | bytes):
             (tmp_path / name).write_bytes(source.encode() if isinstance(source, str) else source)
             source = tmp_path / name
-        return read_loads(LoadSettings(source=str(source), **settings), wanted)
+        return read_loads(LoadSettings(source=str(source), **settings), wanted, net=net)
 
     return read
 

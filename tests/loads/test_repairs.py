@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridnudge.loads.repair import FILLED
+from gridnudge.loads.store import StoredLoads, write_loads
 from gridnudge.loads.window import choose_window
 from gridnudge.support.errors import GridnudgeError
 
@@ -70,6 +71,15 @@ def test_a_net_exporter_cannot_be_scaled(read, wide):
     assert "not positive" in read(wide, negative="keep").dropped["Flat 2"]
     with pytest.raises(GridnudgeError, match="No household"):
         read(wide[["Flat 2"]], negative="keep")
+
+
+def test_net_loads_keep_export_and_can_be_stored(read, wide, tmp_path):
+    wide["Flat 2"] -= 2
+    write_loads(read(wide, net=True), tmp_path / "loads.parquet")
+    stored = StoredLoads(tmp_path / "loads.parquet")
+    np.testing.assert_allclose(stored.rows(0, 96), wide, atol=1e-6)
+    np.testing.assert_array_equal(stored.times(), wide.index.to_numpy())
+    np.testing.assert_allclose(read(wide, net=True, negative="zero").kw, wide.clip(lower=0), atol=1e-6)
 
 
 def test_two_readings_for_one_time_are_averaged(read, wide):

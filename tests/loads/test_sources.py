@@ -52,6 +52,15 @@ def test_smartstar_gives_whole_days_of_true_minutes(read, packed, apartments, tm
     np.testing.assert_array_equal(read(write(tmp_path / "unpacked", apartments), wanted=3).kw, loads.kw)
 
 
+@pytest.mark.parametrize(("step", "minutes"), [(None, 15), (30.0, 30)])
+def test_net_smartstar_gives_all_its_days(read, packed, apartments, step, minutes):
+    loads = read(packed(apartments), name="a.tgz", net=True, step_minutes=step)
+    assert loads.label == "Smart* apartments: 4 households, 2015-12-20 to 2015-12-31"
+    rows = [row.split(",") for row in apartments["apartment/2015/Apt1_2015.csv"].splitlines()]
+    kw = np.array([float(value) for _, value in rows])
+    np.testing.assert_allclose(loads.kw[[0, -1], 0], [kw[: minutes // 15].mean(), kw[-minutes:].mean()], 1e-6)
+
+
 @pytest.mark.parametrize(("wanted", "shape"), [(4, (1440, 4)), (100, (4320, 3))])
 def test_enough_households_come_before_a_long_window(read, packed, apartments, wanted, shape):
     assert read(packed(apartments), wanted, name="a.tgz").kw.shape == shape

@@ -18,7 +18,7 @@ def some(names: list[str], most: int = 6) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """Demand with no gaps. Every household's mean is positive."""
+    """Demand with no gaps. Every household's mean is positive, unless the loads are net."""
 
     name: str
     """What the data is, in a few words."""
@@ -39,6 +39,8 @@ class Loads:
     """How many of these readings each kind of repair touched."""
     notes: list[str] = field(default_factory=list)
     """What was assumed or skipped."""
+    net: bool = False
+    """Whether this is import less export, to be used at its real size and not scaled."""
 
     @property
     def label(self) -> str:

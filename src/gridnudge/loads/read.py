@@ -39,18 +39,22 @@ def _why_unusable(household: Household) -> str:
     return reasons[worst] if household.unusable[worst] else "it has no readings"
 
 
-def _cut(household: Household, start: int, end: int) -> Readings | str:
+def _usable(kw: Readings, net: bool) -> bool:
+    return net or bool(kw.mean(dtype=np.float64) > 0)
+
+
+def _cut(household: Household, start: int, end: int, net: bool) -> Readings | str:
     """The household's kW in the window, or why it is dropped."""
     if not household.stretches:
         return _why_unusable(household)
-    if not any(kw.mean(dtype=np.float64) > 0 for _, kw in household.stretches):
+    if not any(_usable(kw, net) for _, kw in household.stretches):
         return _NOT_POSITIVE
     for first, stretch in household.stretches:
         if first <= start and end <= first + len(stretch):
             kw = stretch[start - first : end - first]
             if 2 * _repairs(household, start, end)[FILLED] > len(kw):
                 return "more than half of its readings are missing"
-            return kw if kw.mean(dtype=np.float64) > 0 else _NOT_POSITIVE
+            return kw if _usable(kw, net) else _NOT_POSITIVE
     if household.first > start or household.last < end - 1:
         return "its readings start after the window does, or end before it"
     if household.unusable[COARSE] or household.unusable[DEAD]:
@@ -58,12 +62,12 @@ def _cut(household: Household, start: int, end: int) -> Readings | str:
     return "it has a gap that cannot be filled (loads.max_gap_minutes)"
 
 
-def _window(households: list[Household], wanted: int, step: int) -> tuple[int, int]:
+def _window(households: list[Household], wanted: int, step: int, net: bool) -> tuple[int, int]:
     spans = [
         (index, first, first + len(kw))
         for index, household in enumerate(households)
         for first, kw in household.stretches
-        if kw.mean(dtype=np.float64) > 0
+        if _usable(kw, net)
     ]
     return choose_window(spans, wanted, 86_400 / step) if spans else (0, 0)
 
@@ -82,22 +86,25 @@ def _account(households: list[Household], kept: list[Household], length: int) ->
     return notes
 
 
-def _read_path(path: Path, settings: LoadSettings, wanted: int) -> Loads:
+def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool) -> Loads:
     notes: list[str] = []
+    settings = settings.model_copy(update={"negative": settings.negative or ("keep" if net else "zero")})
     meters = read_meters(path, settings, notes)
     check_unstated(meters, notes)
     smartstar = all(map(is_smartstar, meters))
     unit = ", ".join(sorted({meter.unit or "kW (assumed)" for meter in meters}))
     clock = choose_clock(meters, settings.timezone or (_SMARTSTAR_ZONE if smartstar else None), notes)
     waiting = by_household(meters)
-    grid = choose_grid(waiting, clock, settings.step_minutes or (1 if smartstar else None), wanted)
+    # Smart* has a year of quarter hours, which suits a season, and then 16 days of minutes.
+    usual_step = (15 if net else 1) if smartstar else None
+    grid = choose_grid(waiting, clock, settings.step_minutes or usual_step, wanted)
     del meters  # so that each household's raw readings are freed as soon as it is repaired
     households = [repair(waiting.pop(0), clock, grid, settings) for _ in range(len(waiting))]
 
-    start, end = _window(households, wanted, grid.step)
+    start, end = _window(households, wanted, grid.step, net)
     if smartstar:
         start, end = whole_days(start, end, clock, grid)
-    cuts = [_cut(household, start, end) for household in households]
+    cuts = [_cut(household, start, end, net) for household in households]
     dropped = {one.name: cut for one, cut in zip(households, cuts, strict=True) if isinstance(cut, str)}
     kept = [household for household in households if household.name not in dropped]
     if not kept:
@@ -125,13 +132,15 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int) -> Loads:
         dropped=dropped,
         repaired=dict(sum((_repairs(household, start, end) for household in kept), Counter())),
         notes=notes + _account(households, kept, end - start),
+        net=net,
     )
 
 
-def read_loads(settings: LoadSettings, wanted: int = 32, seed: int = 0) -> Loads:
+def read_loads(settings: LoadSettings, wanted: int = 32, seed: int = 0, *, net: bool = False) -> Loads:
     """Read or generate the loads that `settings` describe.
 
     A window with `wanted` households is preferred, but fewer are no error. `seed` is for synthetic loads.
+    With `net`, as for a season, a home is its import less its export, and may have a mean of any sign.
     """
     if settings.source == "synthetic":
         return synthetic_loads(wanted, seed)
@@ -140,4 +149,4 @@ def read_loads(settings: LoadSettings, wanted: int = 32, seed: int = 0) -> Loads
             "The Smart* archive has to be downloaded first, which `gridnudge run --loads smartstar` does. "
             "Then give the archive's path as loads.source. For a folder of that name, write ./smartstar."
         )
-    return _read_path(user_path(settings.source), settings, max(wanted, 1))
+    return _read_path(user_path(settings.source), settings, max(wanted, 1), net)

@@ -148,7 +148,7 @@ def _without_faults(
     bad = size > limit
     household.mark("spikes removed", slots[bad])
     negative = (kw < 0) & ~bad
-    outcome = {"zero": "set to zero", "keep": "kept", "missing": "removed"}[settings.negative]
+    outcome = {"zero": "set to zero", "keep": "kept", "missing": "removed"}[settings.negative or "zero"]
     household.mark(f"negative readings {outcome}", slots[negative])
     if settings.negative == "missing":
         bad |= negative

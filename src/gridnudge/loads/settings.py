@@ -48,8 +48,8 @@ class LoadSettings(Settings):
     """A meter that repeats one value for this long counts as dead for that time."""
     max_kw: float | None = Field(default=None, gt=0)
     """Beyond this a reading is a spike. By default 25 times the household's 95th percentile, at least 50."""
-    negative: Literal["zero", "keep", "missing"] = "zero"
-    """What becomes of negative readings."""
+    negative: Literal["zero", "keep", "missing"] | None = None
+    """What becomes of negative readings. By default a study sets them to zero, and a season keeps them."""
 
     @field_validator("encoding")
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from gridnudge.loads.dataset import Loads, Readings
 from gridnudge.support.arrays import Floats
@@ -20,7 +21,7 @@ _CACHE_BYTES = 2**26
 def write_loads(loads: Loads, path: Path) -> None:
     """Write the local time and each household's kW."""
     mean_kw = loads.kw.mean(axis=0, dtype=np.float64)
-    if not (np.isfinite(mean_kw) & (mean_kw > 0)).all():
+    if not (np.isfinite(mean_kw) & ((mean_kw > 0) | loads.net)).all():
         raise GridnudgeError(
             "Loads cannot be stored with a gap, or with a household whose mean is not positive."
         )
@@ -63,10 +64,15 @@ class StoredLoads:
             columns = file.read_row_group(index, use_threads=False).columns[1:]
         return np.stack([column.to_numpy() for column in columns], axis=1)
 
-    def hour_of_day(self) -> Floats:
-        """The local hour of every row, from 0 to under 24, with minutes as a fraction: (length,)."""
+    def times(self) -> NDArray[np.datetime64]:
+        """The local time at the start of every row: (length,). It jumps where the clocks changed."""
         with pq.ParquetFile(self._path, metadata=self._metadata) as file:
             times = file.read([self._time], use_threads=False).column(0).to_numpy()
+        return np.asarray(times, "datetime64[s]")
+
+    def hour_of_day(self) -> Floats:
+        """The local hour of every row, from 0 to under 24, with minutes as a fraction: (length,)."""
+        times = self.times()
         return (times - times.astype("datetime64[D]")) / np.timedelta64(1, "h")
 
     def rows(self, start: int, count: int) -> Floats:
