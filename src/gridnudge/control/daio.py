@@ -104,8 +104,10 @@ class Daio(Rule):
         options, feeder = self.options, briefing.model.feeder
         known = briefing.belief, briefing.model.pull_back
         if options.form == "printed":
-            customer = {label: j for j, label in enumerate(feeder.customers)}
-            customer_at = np.array([*(customer.get(bus, -1) for bus in feeder.buses), -1], dtype=np.int64)
+            customer = {label: j for j, label in enumerate(feeder.customer_buses)}
+            customer_at = np.array(
+                [*(customer.get(bus, -1) for bus in feeder.whole_buses), -1], dtype=np.int64
+            )
             argmin = Stage(printed_form, customer_at, *known, self.memory.direction)
         else:
             argmin = Stage(exact_form, *known, self.memory.direction)

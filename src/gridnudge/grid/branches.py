@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridnudge.grid.kernels import Complexes
-from gridnudge.support.arrays import Ints
+from gridnudge.grid.linearise import Linearisation
+from gridnudge.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,21 @@ class Branches:
         """At each end, as a share of its rating."""
         return self.offset + (self.weight * voltage[self.node]).sum(axis=1)
 
+    def tangent(self, linear: Linearisation, currents: Complexes, weight: Complexes, rows: Ints) -> Floats:
+        """These rows of `linear`, which the loadings follow. Taps may have moved `weight`."""
+        rows = np.asarray(rows, np.int64)
+        is_branch, worst = rows >= linear.outputs, np.zeros(len(self.names), np.int64)
+        result = np.empty((len(rows), linear.customers))
+        if not is_branch.all():
+            result[~is_branch] = linear.rows(rows[~is_branch])
+        if is_branch.any():
+            order = np.argsort(np.abs(currents))
+            worst[self.branch[order]] = order
+            end = worst[rows[is_branch] - linear.outputs]
+            along = np.exp(-1j * np.angle(currents[end]))  # d|I| = Re(along * dI)
+            result[is_branch] = linear.real_parts(self.node[end], along[:, None] * weight[end])
+        return result
+
     def to_dict(self) -> dict[str, Any]:
         """As JSON values, exactly."""
         arrays = self.branch, self.node, self.weight.view(float), self.offset.view(float)
@@ -42,6 +58,5 @@ class Branches:
         ).all()
         if not inside or len(offset) != len(branch):
             raise ValueError("the branches' arrays do not fit together")
-        return cls(
-            saved["names"], branch, node.reshape(len(branch), 2), weight.reshape(len(branch), 2), offset
-        )
+        shape = len(branch), max(2, len(node) // max(1, len(branch)))
+        return cls(saved["names"], branch, node.reshape(shape), weight.reshape(shape), offset)

@@ -6,14 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridnudge.compiled.jit import Compiled
-from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow
+from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow, renewed
+from gridnudge.grid.linearise import Linearisation, in_real_terms
 from gridnudge.grid.programs import factorise, program, substitution
 from gridnudge.grid.radial import Tree, tree_of
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
 
-_power_flow = Compiled(power_flow)
+
+def _by_part(power: Complexes, factor: Complexes) -> Complexes:
+    """Active power times the factor's real part, and reactive power times its imaginary part."""
+    return np.asarray(power.real * factor.real + 1j * power.imag * factor.imag, complex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Circuit:
     impedance_share: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     """The shares of each node's power that go with |V| and with its square: of the active power in the real
     part, and of the reactive in the imaginary. Both are empty if all power is constant."""
+
+    power_flow = staticmethod(power_flow)
 
     @property
     def nodes(self) -> int:
@@ -93,15 +98,39 @@ class Circuit:
         np.subtract.at(fixed_power, self.customer_node, 1j * fixed_mvar)
         return renewed(unloaded._replace(fixed_power=fixed_power, per_mw=1 + 1j * mvar_per_mw))
 
+    def linearised(self, flow: PowerFlow, printed: bool) -> Linearisation:
+        """The true derivative at a solution, or the paper's.
 
-def renewed(flow: PowerFlow) -> PowerFlow:
-    """A copy that shares no scratch space with the original."""
-    solve = flow.solve._replace(work=flow.solve.work.copy())
-    return flow._replace(solve=solve, voltage=flow.voltage.copy(), power=flow.power.copy())
-
-
-def solved(start: PowerFlow, demand_mw: Floats) -> tuple[Floats, PowerFlow]:
-    """The outputs, all NaN on a collapse, and the solution. `start` stays as it is."""
-    flow, outputs = renewed(start), np.full(len(start.bus_node) + 1, np.nan)
-    _power_flow(flow, np.array(demand_mw, dtype=float).reshape(len(flow.per_mw)), outputs)
-    return outputs, flow
+        Differentiating Y V - source = conj(S / V) gives Y dV + conj(S / V^2) conj(dV) = conj(dS / V). Where S
+        depends on |V|, the left side gains -conj(dS/d|V| / V) d|V|. The paper leaves that out, takes V as the
+        open-circuit voltage e and S as zero, and reads off 2 Re(conj(e) dV), the change of |V|^2.
+        """
+        n, nodes = self.nodes, np.arange(self.nodes)
+        voltage = flow.open_circuit if printed else flow.voltage
+        inside = self.customer_node < n
+        node = np.where(inside, self.customer_node, 0)
+        power, per_mw, size = flow.power[:n], flow.per_mw, np.abs(voltage)
+        if dependent := len(flow.current_share) > 0 and not printed:
+            slope = -np.conj(_by_part(power, flow.current_share + 2 * size * flow.impedance_share) / voltage)
+            factor = 1 + 1j + (size - 1) * flow.current_share + (size**2 - 1) * flow.impedance_share
+            power, per_mw = _by_part(power, factor), _by_part(per_mw, factor[node])
+        own = np.zeros(n, complex) if printed else np.conj(power / voltage**2)
+        row, column = np.append(self.rows, nodes), np.append(self.columns, nodes)
+        plus, minus = np.append(self.admittances, own), np.append(self.admittances, -own)
+        if dependent:
+            plus[-n:] += slope * voltage.real / size
+            minus[-n:] -= 1j * slope * voltage.imag / size
+        entries = np.concatenate([plus.real, -minus.imag, plus.imag, minus.real])
+        at = np.concatenate([row, row, row + n, row + n]), np.concatenate([column, column + n] * 2)
+        drive = -np.conj(per_mw / voltage[node])
+        bus = self.bus_node
+        reading = 2 * voltage[bus] if printed else voltage[bus] / np.abs(voltage[bus])
+        weight = self.import_weight * (not printed)
+        return Linearisation(
+            sparse.csc_array((entries, at), (2 * n, 2 * n)),
+            in_real_terms(self.customer_node[None], drive[None], n),
+            in_real_terms(bus[None], reading[None], n),
+            np.append(weight.real, -weight.imag),
+            (printed | ~inside).astype(float),
+            lambda: self.tree,
+        )

@@ -1,7 +1,7 @@
 """The AC power flow."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,12 @@ class PowerFlow(NamedTuple):
     current_share: Complexes
     impedance_share: Complexes
     """As in `Circuit`. With them, `power` is the injection at 1 p.u."""
+
+
+def renewed(flow: Any) -> Any:
+    """A copy of a balanced or unbalanced flow that shares no scratch space with the original."""
+    solve = flow.solve._replace(work=flow.solve.work.copy())
+    return flow._replace(solve=solve, voltage=flow.voltage.copy(), power=flow.power.copy())
 
 
 @disjoint_kernel

@@ -1,16 +1,18 @@
 """A feeder's response to demand around a setpoint: the printed model, the true Jacobian, or AC power flow."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridnudge.compiled.jit import Stage
-from gridnudge.grid.circuit import Circuit, renewed, solved
+from gridnudge.grid.circuit import Circuit
 from gridnudge.grid.feeder import CollapseError, Feeder
-from gridnudge.grid.kernels import power_flow
+from gridnudge.grid.kernels import renewed
 from gridnudge.grid.linearise import Linearisation
 from gridnudge.grid.names import KINDS
+from gridnudge.grid.opendss.circuit import PhaseCircuit
 from gridnudge.grid.products import Sensitivity, pull_back, push_forward
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError, suggest
@@ -19,10 +21,11 @@ DENSE_ENTRIES = 64 * 64  # a dense product suits small feeders, but grows with t
 
 
 @lru_cache(maxsize=2)
-def _printed(circuit: Circuit, mvar_per_mw: bytes) -> Linearisation:
+def _printed(circuit: Circuit | PhaseCircuit, mvar_per_mw: bytes) -> Linearisation:
     """The printed model does not depend on the setpoint, which in a time-varying run moves every minute."""
     ratios = np.frombuffer(mvar_per_mw)
-    return Linearisation(circuit, circuit.flow(0 * ratios, ratios), printed=True)
+    flow: Any = circuit.flow(0 * ratios, ratios)
+    return circuit.linearised(flow, printed=True)
 
 
 class GridModel:
@@ -48,7 +51,7 @@ class GridModel:
         start = feeder.circuit.flow(
             self.setpoint_mvar - self.mvar_per_mw * self.setpoint_mw, self.mvar_per_mw
         )
-        self._at_setpoint, self._flow = solved(start, self.setpoint_mw)
+        self._at_setpoint, self._flow = feeder.solved(start, self.setpoint_mw)
         if np.isnan(self._at_setpoint).any():
             raise CollapseError(f"The power flow of {feeder.name} collapses at the setpoint. Is it in MW?")
         self._dense = len(feeder.buses) * len(feeder.customers) <= DENSE_ENTRIES
@@ -57,7 +60,7 @@ class GridModel:
     def _linearisation(self) -> Linearisation:
         if self.kind == "paper":
             return _printed(self.feeder.circuit, self.mvar_per_mw.tobytes())
-        return Linearisation(self.feeder.circuit, self._flow, printed=False)
+        return self.feeder.circuit.linearised(self._flow, printed=False)
 
     @property
     def _sensitivity(self) -> Sensitivity:
@@ -67,7 +70,9 @@ class GridModel:
     def evaluate(self) -> Stage:
         """From demand to outputs, failing on a collapse. Earlier calls make no difference."""
         if self.kind == "ac":
-            return Stage(power_flow, renewed(self._flow)._replace(start=self._flow.voltage))
+            return Stage(
+                self.feeder.circuit.power_flow, renewed(self._flow)._replace(start=self._flow.voltage)
+            )
         offset, moved = 0 * self._at_setpoint, np.empty_like(self._at_setpoint)
         stage = Stage(push_forward, offset, *self._sensitivity)
         stage(self.setpoint_mw, moved)
@@ -81,7 +86,9 @@ class GridModel:
 
     def plant(self) -> Stage:
         """`evaluate` for one run, in which each power flow starts from the last."""
-        return Stage(power_flow, renewed(self._flow)) if self.kind == "ac" else self.evaluate
+        return (
+            Stage(self.feeder.circuit.power_flow, renewed(self._flow)) if self.kind == "ac" else self.evaluate
+        )
 
     def outputs(self, demand_mw: ArrayLike) -> Floats:
         """The outputs at this demand; all NaN on a collapse."""
@@ -93,7 +100,7 @@ class GridModel:
         """The derivatives of `outputs[rows]` by demand, at this demand: rows x customers."""
         if self.kind != "ac":
             return self._linearisation.matrix[rows] if self._dense else self._linearisation.rows(rows)
-        outputs, flow = solved(self._flow, demand_mw)
+        outputs, flow = self.feeder.solved(self._flow, demand_mw)
         if np.isnan(outputs).any():
             raise CollapseError(f"The power flow of {self.feeder.name} collapses at this demand.")
-        return Linearisation(self.feeder.circuit, flow, printed=False).rows(rows)
+        return self.feeder.circuit.linearised(flow, printed=False).rows(rows)

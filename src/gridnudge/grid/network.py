@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from gridnudge.compiled.jit import Stage, kernel
-from gridnudge.grid.circuit import renewed, solved
+from gridnudge.grid.circuit import Circuit
 from gridnudge.grid.feeder import CollapseError, Feeder
-from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow
-from gridnudge.grid.linearise import Linearisation
+from gridnudge.grid.kernels import Complexes, PowerFlow, power_flow, renewed
+from gridnudge.grid.opendss.network import Unbalanced
 from gridnudge.support.arrays import Floats, Ints
 
 
@@ -21,10 +21,12 @@ class Network(Protocol):
         """The outputs of the next interval. Any regulators and capacitor controls act, and stay there."""
 
     def preview(self, demand_mw: Floats) -> Floats:
-        """What `advance` would give. No later result changes."""
+        """What `advance` would give. No later result changes.
+
+        On an OpenDSS feeder of over 5,000 nodes the controls are held, for speed."""
 
     def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
-        """The derivatives of these outputs by demand, with controls held: rows x customers.
+        """The derivatives of these outputs by demand, with controls held as in `preview`: rows x customers.
 
         Raises CollapseError where there is no solution."""
 
@@ -64,6 +66,7 @@ class Balanced:
     """A network with no controls. Every solution starts from the open circuit, so none depends on another."""
 
     def __init__(self, feeder: Feeder, fixed_mvar: Floats, mvar_per_mw: Floats) -> None:
+        assert isinstance(feeder.circuit, Circuit)
         self._feeder, ends = feeder, feeder.branches
         flow = feeder.circuit.flow(fixed_mvar, mvar_per_mw)
         self._flow = flow._replace(start=flow.open_circuit)
@@ -80,21 +83,11 @@ class Balanced:
     advance = preview
 
     def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
-        outputs, flow = solved(self._flow, demand_mw)
+        outputs, flow = self._feeder.solved(self._flow, demand_mw)
         if np.isnan(outputs).any():
             raise CollapseError(f"The power flow of {self._feeder.name} collapses at this demand.")
-        linear, ends = Linearisation(self._feeder.circuit, flow, printed=False), self._feeder.branches
-        result, is_branch = np.empty((len(rows), len(demand_mw))), rows >= len(outputs)
-        if not is_branch.all():
-            result[~is_branch] = linear.rows(rows[~is_branch])
-        if is_branch.any():
-            currents, worst = ends.currents(flow.voltage), np.zeros(len(ends.names), np.int64)
-            order = np.argsort(np.abs(currents))
-            worst[ends.branch[order]] = order
-            end = worst[rows[is_branch] - len(outputs)]
-            along = np.exp(-1j * np.angle(currents[end]))  # d|I| = Re(along * dI)
-            result[is_branch] = linear.real_parts(ends.node[end], along[:, None] * ends.weight[end])
-        return result
+        linear, ends = self._feeder.circuit.linearised(flow, printed=False), self._feeder.branches
+        return ends.tangent(linear, ends.currents(flow.voltage), ends.weight, rows)
 
     def state(self) -> dict[str, Any]:
         return {}
@@ -105,4 +98,4 @@ class Balanced:
 
 def open_network(feeder: Feeder, fixed_mvar: Floats, mvar_per_mw: Floats) -> Network:
     """A network of its own, in which each customer's q = fixed_mvar + mvar_per_mw * p."""
-    return Balanced(feeder, fixed_mvar, mvar_per_mw)
+    return (Unbalanced if feeder.plant else Balanced)(feeder, fixed_mvar, mvar_per_mw)

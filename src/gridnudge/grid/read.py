@@ -16,6 +16,7 @@ from gridnudge.grid.generated import radial_network
 from gridnudge.grid.matpower import read_matpower
 from gridnudge.grid.names import is_feeder_file
 from gridnudge.grid.netfiles import read_excel, read_json
+from gridnudge.grid.opendss.read import read_opendss
 from gridnudge.support.errors import GridnudgeError, suggest
 from gridnudge.support.userfiles import user_path
 
@@ -80,6 +81,8 @@ def load_feeder(source: "str | Path | pp.pandapowerNet | Feeder") -> Feeder:
         raise GridnudgeError(
             f"feeder: give a name, a path or a pandapower network, not a {type(source).__name__}."
         )
+    if Path(source).suffix.lower() == ".dss":
+        return read_opendss(user_path(source))
     chatter = logging.getLogger("pandapower")
     level = chatter.level
     chatter.setLevel(logging.ERROR)

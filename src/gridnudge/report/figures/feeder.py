@@ -27,7 +27,7 @@ UNPAID_SHARE = 1e-5  # of the largest payment: less is a solver's rounding
 
 def _places(feeder: Feeder) -> tuple[Mapping[Any, Any], list[Any], bool]:
     """Where each bus is, the lines between them, and whether that is a map."""
-    buses = {*feeder.buses, *feeder.customers, *feeder.substations}
+    buses = {*feeder.whole_buses, *feeder.customer_buses, *feeder.substations}
     known = feeder.positions
     if buses <= known.keys() and len({tuple(known[bus]) for bus in buses}) > len(buses) / 2:
         lines = [[known[a], known[b]] for a, b in feeder.edges if a in known and b in known]
@@ -81,7 +81,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     places, lines, is_map = _places(feeder)
     buses, customers, substations = (
         np.array([places.get(label, (np.nan, np.nan)) for label in labels], dtype=float)
-        for labels in (feeder.buses, feeder.customers, feeder.substations)
+        for labels in (feeder.whole_buses, feeder.customer_buses, feeder.substations)
     )
     extent = np.nanmax(buses, axis=0) - np.nanmin(buses, axis=0)
     height = np.clip(3 * extent[1] / (extent[0] or 1) if is_map else 0.4 * extent[1], 1.7, 4.2)

@@ -1,0 +1,1 @@
+"""Unbalanced feeders in OpenDSS form."""
