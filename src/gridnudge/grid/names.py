@@ -1,10 +1,16 @@
 """The names of the grid's models, and how to tell a feeder's name from a path."""
 
 import re
+from pathlib import Path
 from typing import Literal, get_args
 
 ModelKind = Literal["paper", "linear", "ac"]
 KINDS: tuple[ModelKind, ...] = get_args(ModelKind)
+
+
+def is_opendss(source: str | Path) -> bool:
+    """Whether this is the master file of an OpenDSS model."""
+    return Path(source).suffix.lower() == ".dss"
 
 
 def is_feeder_file(source: str) -> bool:

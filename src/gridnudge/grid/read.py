@@ -14,7 +14,7 @@ from gridnudge.grid.convert import MOST_BUSES, to_feeder
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.generated import radial_network
 from gridnudge.grid.matpower import read_matpower
-from gridnudge.grid.names import is_feeder_file
+from gridnudge.grid.names import is_feeder_file, is_opendss
 from gridnudge.grid.netfiles import read_excel, read_json
 from gridnudge.grid.opendss.read import read_opendss
 from gridnudge.support.errors import GridnudgeError, suggest
@@ -60,7 +60,9 @@ def _from_file(path: Path) -> pp.pandapowerNet:
         why = (
             "A pickle can run code, so it is not opened. " if path.suffix in (".p", ".pkl", ".pickle") else ""
         )
-        raise GridnudgeError(f"{path.name}: {why}A network file must end in one of {', '.join(_READERS)}.")
+        raise GridnudgeError(
+            f"{path.name}: {why}A network file must end in one of {', '.join(_READERS)}, .dss."
+        )
     try:
         return _READERS[path.suffix.lower()](path)
     except GridnudgeError as error:
@@ -72,7 +74,7 @@ def _from_file(path: Path) -> pp.pandapowerNet:
 
 
 def load_feeder(source: "str | Path | pp.pandapowerNet | Feeder") -> Feeder:
-    """A feeder from a pandapower network or its name, a pandapower JSON or Excel file, or a MATPOWER case."""
+    """A feeder from a pandapower network, its name or its file, a MATPOWER case, or an OpenDSS model."""
     if isinstance(source, Feeder):
         return source
     if isinstance(source, pp.pandapowerNet):
@@ -81,7 +83,7 @@ def load_feeder(source: "str | Path | pp.pandapowerNet | Feeder") -> Feeder:
         raise GridnudgeError(
             f"feeder: give a name, a path or a pandapower network, not a {type(source).__name__}."
         )
-    if Path(source).suffix.lower() == ".dss":
+    if is_opendss(source):
         return read_opendss(user_path(source))
     chatter = logging.getLogger("pandapower")
     level = chatter.level

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property, wraps
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ from platformdirs import user_cache_path
 
 from gridnudge.control import registry
 from gridnudge.control.registry import Contender
-from gridnudge.grid.names import is_feeder_file
+from gridnudge.grid.names import is_feeder_file, is_opendss
 from gridnudge.loads.files import source_files
 from gridnudge.plan.effort import check_size
 from gridnudge.plan.spec import Job, file_hash, fingerprint, job
@@ -42,6 +43,16 @@ def feeder_key(source: str) -> str:
     return digest(source) if is_feeder_file(source) else re.sub(r"[^\w-]", "_", source)
 
 
+@cache
+def feeder_content(source: str) -> Any:
+    """What changes when a feeder's files do. An OpenDSS model has many, and depends on the engine too."""
+    if not is_opendss(source):
+        return file_hash(source) if is_feeder_file(source) else None
+    from gridnudge.grid.opendss.files import Model
+
+    return digest([version("dss-python-backend"), *map(file_hash, Model(Path(source)).files)])
+
+
 def feeder_path(setup: Setup) -> str:
     """Where a scenario's feeder is stored."""
     return f"inputs/feeder-{feeder_key(setup.feeder)}.json"
@@ -65,6 +76,8 @@ class Plan:
         for setup in self._populations.values():
             check_size(setup.name, setup.scenario, len(study.seeds(0)))
         self._feeders = {feeder_key(setup.feeder): setup.feeder for setup in self._populations.values()}
+        for source in self._feeders.values():
+            feeder_content(source)  # a missing file is told before any job runs
         source = study.loads.source
         self._load_files = [] if source in NAMED_LOADS else source_files(Path(source))
         if self._load_files and self.out.is_relative_to(source):
@@ -130,8 +143,7 @@ class Plan:
 
     def feeder(self, feeder: str) -> Job:
         source = self._feeders[feeder]
-        content = file_hash(source) if is_feeder_file(source) else None
-        return job("feeder", {"source": source, "content": content}, {"records": RECORDS})
+        return job("feeder", {"source": source, "content": feeder_content(source)}, {"records": RECORDS})
 
     def _setup(self, scenario: str) -> Setup:
         if scenario not in self._populations:

@@ -186,7 +186,7 @@ def _checked(feeder: Feeder, layout: Layout, engine: Engine, places: list[int]) 
             found = f"{gaps.max():.2g} p.u. from OpenDSS's at node {feeder.buses[gaps.argmax()]}"
             if factor == 1:
                 raise GridnudgeError(
-                    f"gridnudge's power flow is {found}, so the model holds something that it lacks. Look for "
+                    f"gridnudge's power flow is {found}: the model holds something that it lacks. Look for "
                     "a load or generator there with an open phase, a current limit or an unusual model."
                 )
             yield (
