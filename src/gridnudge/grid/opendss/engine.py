@@ -33,7 +33,7 @@ class EngineError(GridnudgeError):
 
 
 class Engine:
-    """It opens relative paths, and would write, only in `folder`."""
+    """Whatever it writes of its own accord goes to `folder`."""
 
     def __init__(self, folder: Path) -> None:
         library = _library()

@@ -41,7 +41,7 @@ def _with_copies(command: Command, files: dict[int, Path], folder: Path) -> Comm
         else:
             lines = text_of(path).split("\n")
             copy.write_text("".join(f"{line}\n" for line in lines if line.strip()), encoding="utf-8")
-        pairs[place] = name, spelt([(key, copy.name), *options])
+        pairs[place] = name, spelt([(key, str(copy)), *options]) if key else str(copy)
     return command._replace(pairs=pairs)
 
 
