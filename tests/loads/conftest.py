@@ -1,12 +1,17 @@
 import io
+import json
+import re
+import shlex
 import tarfile
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from gridnudge.loads.read import read_loads
 from gridnudge.loads.settings import LoadSettings
+from gridnudge.support.errors import GridnudgeError
 
 
 @pytest.fixture
@@ -47,3 +52,20 @@ def packed():
         return buffer.getvalue()
 
     return packed
+
+
+@pytest.fixture
+def advice(read):
+    """The settings that a refusal offers for the case that matches `case`, or else first."""
+
+    def advice(source, case="", **settings):
+        with pytest.raises(GridnudgeError) as refusal:
+            read(source, **settings)
+        offers = re.findall(r"\nIf (.*):\n(.*)\n.*((?:\n    .*)+)", str(refusal.value))
+        flags, study = next(offer[1:] for offer in offers if re.search(case, offer[0]))
+        pairs = (word.split("=", 1) for word in shlex.split(flags)[1::2])
+        pasted = {key: json.loads(value) for key, value in pairs}
+        assert yaml.safe_load(study) == pasted
+        return settings | pasted
+
+    return advice

@@ -121,8 +121,7 @@ def test_spans_of_time_are_neither_offsets_nor_households(read, wide, dash):
 def test_a_column_of_hours_is_not_one_of_households(read, wide):
     hourly = wide[::2]
     table = pd.DataFrame({"Date": hourly.index.date, "Hour": hourly.index.hour, "kW": hourly["Müller"]})
-    with pytest.raises(GridnudgeError, match="time of day"):
-        read(table.to_csv(index=False))
+    assert_same(read(table.to_csv(index=False)), hourly[["Müller"]], names=False)
 
 
 def test_midnight_as_24_00(read):
@@ -194,11 +193,11 @@ def test_no_unit_passes_as_kw_only_aloud_and_only_if_plausible(read, wide):
 
 
 def test_several_quantities_are_asked_about(read, wide):
-    text = wide.set_axis(["Load (kW)", "Solar (kW)", "Voltage"], axis=1).to_csv()
-    with pytest.raises(GridnudgeError, match=r"loads.value_column"):
+    text = wide.set_axis(["Load (kW)", "Annex (kW)", "Voltage"], axis=1).to_csv()
+    with pytest.raises(GridnudgeError, match="add_columns"):
         read(text)
     assert_same(read(text, value_column="load (kW)"), wide[["Flat 2"]], names=False)
-    assert_same(read(text, ignore_columns=["Solar (kW)"]), wide[["Flat 2"]], names=False)
+    assert_same(read(text, ignore_columns=["Annex (kW)"]), wide[["Flat 2"]], names=False)
     with pytest.raises(GridnudgeError, match=r"loads.time_column.*Did you mean 'time'"):
         read(text, time_column="tmie")
 
@@ -227,7 +226,6 @@ def test_a_bad_line_is_named(read, wide, line, text, message):
         ("", "Found no readings"),
         ("time,kW\n", "Found no readings"),
         ("time,kW\n2024-01-01 00:00,1\n", "only one time"),
-        ("date,00:00,12:00\n2024-01-01,1,2\n2024-01-02,3,4\n", "a column for each time of day"),
         ("time,kW\n2024-01-01,1\n2024-01-01,2\n2024-01-02,3\n2024-01-02,4\n", "loads.household_column"),
         ("time,kW\n1.70407E+12,1\n1.70407E+12,2\n", "lost digits"),
         (b"PAR1 and no more", "damaged"),

@@ -13,11 +13,14 @@ from gridnudge.loads import limits
 from gridnudge.loads.archives import check_archive, contents
 from gridnudge.loads.dataset import some
 from gridnudge.loads.files import ARCHIVES, source_files
-from gridnudge.loads.formats import read_tables
-from gridnudge.loads.layout import Layout
+from gridnudge.loads.flows import overlap, signed
+from gridnudge.loads.formats import read_file
+from gridnudge.loads.headers import meaning
+from gridnudge.loads.homes import Homes
 from gridnudge.loads.limits import check_limit
-from gridnudge.loads.meter import Meter
+from gridnudge.loads.meter import Meter, grouped
 from gridnudge.loads.settings import LoadSettings
+from gridnudge.loads.units import with_units
 from gridnudge.support.errors import GridnudgeError
 
 _SMARTSTAR_FILE = re.compile(r"(?:^|/)(Apt\d+)_201[4-6]\.csv(?:\.gz)?$")
@@ -41,28 +44,38 @@ def fingerprint(path: Path) -> str:
     return hashlib.sha256(listing.encode(errors="replace")).hexdigest()
 
 
-def read_meters(path: Path, settings: LoadSettings, notes: list[str]) -> list[Meter]:
+def _read_meters(path: Path, homes: Homes, settings: LoadSettings, notes: list[str]) -> list[Meter]:
     """Read one table after another, keeping only the numbers."""
     meters: list[Meter] = []
-    skipped, readings = [], 0
+    skipped, readings, understood = [], 0, False
     files = contents(source_files(path), path if path.is_dir() else path.parent, notes)
     for name, data in tqdm(files, desc="Reading loads", unit=" files", delay=2, leave=False, disable=None):
         try:
-            tables = read_tables(data, name, settings, notes)
-            found = [meter for table in tables for meter in Layout(table, settings, notes).meters()]
+            noted, tables = len(notes), list(read_file(data, name, settings, notes))
+            used = (with_units(homes.read(*table), settings.unit, notes) for table in tables)
+            found = [meter for table in used for meter in table]
         except GridnudgeError:
             if path.is_file() and path.name.lower().endswith(ARCHIVES):
                 check_archive(path, str(path))  # damage shows as a bad line before the checksum is reached
             raise
-        if not found:
+        if any(series for _, series in tables) or any(note.startswith("Ignored") for note in notes[noted:]):
+            understood = True
+        else:
             skipped.append(name)
         for meter in found:
             check_limit(readings := readings + len(meter.values), limits.READINGS, "readings", path)
             if (apartment := _SMARTSTAR_FILE.search(name)) and meter.household.startswith(apartment[1]):
                 meter = replace(meter, household=apartment[1], unit=meter.unit or "kW")
             meters.append(meter)
-    if not meters:
-        raise GridnudgeError(f"Found no readings in {path}. A table needs {_EXPECTED}. Check loads.source.")
+    if not understood and settings.keep_rows:
+        raise GridnudgeError(
+            f"loads.keep_rows keeps no readings of {path}. Check how the labels are spelled."
+        )
+    if not understood:
+        raise GridnudgeError(
+            f"Found no readings in {path}. A table needs {_EXPECTED}, and XML must be Green Button. "
+            "Check loads.source."
+        )
     if skipped:
         notes.append(f"Skipped files without {_EXPECTED}: {some(sorted(skipped))}.")
     return meters
@@ -75,26 +88,78 @@ def _natural(name: str) -> tuple[list[str | int], str]:
     ], name
 
 
-def _overlap(earlier: Meter, later: Meter) -> bool:
-    shared = min(earlier.times.last, later.times.last) - later.times.first
-    return 2 * shared > min(meter.times.last - meter.times.first for meter in (earlier, later))
-
-
 def _agree(one: Meter, other: Meter) -> bool:
     _, here, there = np.intersect1d(one.times.seconds(), other.times.seconds(), return_indices=True)
     return len(here) > 0 and np.array_equal(one.values[here], other.values[there], equal_nan=True)
 
 
-def by_household(meters: list[Meter]) -> list[list[Meter]]:
+def _rivals(parts: list[Meter]) -> bool:
+    """Whether two files give different readings of one flow for the same times."""
+    return any(
+        one.source != other.source and overlap(one, other) and not _agree(one, other)
+        for flow in grouped(
+            parts, lambda meter: (meter.role, meter.term, meter.channel * _has_twin(meter, parts))
+        ).values()
+        for one, other in pairwise(flow)
+    )
+
+
+def _has_twin(meter: Meter, parts: list[Meter]) -> bool:
+    return any(one is not meter and (one.source, one.role) == (meter.source, meter.role) for one in parts)
+
+
+def _paired(named: dict[str, list[Meter]]) -> dict[str, list[Meter]]:
+    """Files such as `house1_import` and `house1_export` are one home."""
+    owners: dict[str, list[str]] = {}
+    for name in named:
+        owners.setdefault(meaning(name).owner if meaning(name).role else name, []).append(name)
+    for owner, names in owners.items():
+        roles = [role for name in names for role in {meter.role for meter in named[name]}]
+        if len(names) > 1 and len(set(roles)) == len(roles):
+            owner = owner or "home"
+            named[owner] = [replace(meter, household=owner) for name in names for meter in named.pop(name)]
+    return named
+
+
+def _by_household(meters: list[Meter]) -> list[list[Meter]]:
     """Meters of one name are one household, unless they give different readings for the same times."""
-    named: dict[str, list[Meter]] = {}
-    for meter in sorted(meters, key=lambda meter: (meter.times.first, meter.source)):
-        named.setdefault(meter.household, []).append(meter)
-    households = []
-    for name, parts in named.items():
-        if any(_overlap(*pair) and not _agree(*pair) for pair in pairwise(parts)):
-            households += [[replace(meter, household=f"{name} ({meter.source})")] for meter in parts]
+    ordered = sorted(meters, key=lambda meter: (meter.times.first, meter.source))
+    households: list[list[Meter]] = []
+    for name, parts in _paired(grouped(ordered, lambda meter: meter.household)).items():
+        if _rivals(parts):
+            apart = [replace(meter, household=f"{name} ({meter.source})") for meter in parts]
+            households += grouped(apart, lambda meter: meter.household).values()
         else:
             households.append(parts)
     check_limit(len(households), limits.COLUMNS, "households", "The data")
     return sorted(households, key=lambda parts: _natural(parts[0].household))
+
+
+def read_households(path: Path, settings: LoadSettings, net: bool, notes: list[str]) -> list[list[Meter]]:
+    """For each household, the series that make up its demand, or with `net` its import less its export."""
+    homes, households = Homes(settings, notes), []
+    for channels in _by_household(_read_meters(path, homes, settings, notes)):
+        used = signed(channels, net)
+        names = {meter.channel for meter in used}
+        if used:
+            households.append(used)
+            homes.out.add([meter for meter in channels if meter.channel not in names], "as not needed here")
+        else:
+            homes.out.add([replace(m, channel=m.household) for m in channels], "as only export or generation")
+        if len(terms := {meter.channel: meter.sign for meter in used if meter.sign}) > 1 and _are_added(used):
+            recipe = " ".join(f"{'+' if sign > 0 else '-'} {channel}" for channel, sign in terms.items())
+            recipe = recipe.replace(used[0].household, "...") if len(used[0].household) > 2 else recipe
+            notes.append(f"A home was read as {recipe.removeprefix('+ ')}.")
+    homes.finish()
+    if not households:
+        raise GridnudgeError(
+            " ".join([f"Found no electricity demand in {path}.", *dict.fromkeys(notes)])
+            + " If one of these is demand, name it in loads.add_columns."
+        )
+    return households
+
+
+def _are_added(meters: list[Meter]) -> bool:
+    return len({(meter.role, meter.term) for meter in meters}) > 1 or any(
+        _has_twin(m, meters) for m in meters
+    )

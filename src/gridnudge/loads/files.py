@@ -8,7 +8,7 @@ from gridnudge.loads.limits import check_limit
 from gridnudge.support.errors import GridnudgeError
 
 ARCHIVES = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz", ".zip")
-_TEXT = (".csv", ".tsv", ".txt", ".dat")
+_TEXT = (".csv", ".tsv", ".txt", ".dat", ".xml", ".nem12")
 TABLES = (*_TEXT, *(f"{end}.gz" for end in _TEXT), ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq")
 
 
@@ -54,6 +54,6 @@ def source_files(path: Path) -> list[Path]:
         raise GridnudgeError(f"Cannot read {error.filename}: {error.strerror}.") from None
     if not found:
         raise GridnudgeError(
-            f"{path} holds no CSV, Excel or Parquet file, and no archive. Check loads.source."
+            f"{path} holds no CSV, Excel, Parquet or XML file, and no archive. Check loads.source."
         )
     return sorted(found)

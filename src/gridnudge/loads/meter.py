@@ -1,12 +1,16 @@
-"""One household's readings from one table, as they were written."""
+"""One series of readings from one table, as they were written."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridnudge.support.arrays import Ints
 
+Key = TypeVar("Key", bound=Hashable)
 _ROUND_STEPS = 60 * np.array([1, 2, 3, 5, 6, 10, 15, 20, 30, 60, 120, 180, 240, 360, 720, 1440])
 
 
@@ -43,11 +47,35 @@ class Times:
         return np.repeat(self._steps, self._counts).cumsum()
 
 
+def offsets_of(seconds: Ints, offsets: Ints) -> tuple[Ints, Ints]:
+    """From when on each of these offsets holds, and those offsets."""
+    order = np.argsort(seconds, kind="stable")
+    changes = order[runs_of(offsets[order])[0]]
+    return seconds[changes], offsets[changes]
+
+
+class Role(StrEnum):
+    """What a series measures."""
+
+    USE = "demand"
+    IMPORT = "import"
+    NET = "net import"
+    EXPORT = "export"
+    GENERATION = "generation"
+    PART = "one appliance or circuit"
+    OTHER = "something else"
+
+
+DEMAND = Role.USE, Role.IMPORT, Role.NET
+OUTFLOW = Role.EXPORT, Role.GENERATION
+
+
 @dataclass(frozen=True, eq=False)
 class Meter:
-    """A household may have several of these, one from each file."""
+    """A household may have several of these: one for each channel in each file."""
 
     household: str
+    """Empty until it is known."""
     source: str
     times: Times
     values: NDArray[np.floating]
@@ -55,3 +83,21 @@ class Meter:
     unit: str | None
     offsets: tuple[Ints, Ints] | None
     """If `times` are in UTC: from when on each of the file's offsets holds, and those offsets."""
+    channel: str
+    """The series' header or label."""
+    role: Role | None
+    stated: bool = False
+    """Whether the format or the user gave the role, so that it is no guess."""
+    column: str = ""
+    """The header of the column that it came from."""
+    sign: int = 1
+    term: str = ""
+    """A home's series from different files add up if they differ in this, and are joined in time if not."""
+
+
+def grouped(meters: list[Meter], key: Callable[[Meter], Key]) -> dict[Key, list[Meter]]:
+    """The meters of each key, in their order."""
+    groups: dict[Key, list[Meter]] = {}
+    for meter in meters:
+        groups.setdefault(key(meter), []).append(meter)
+    return groups

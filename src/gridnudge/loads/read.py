@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gridnudge.loads.clock import choose_clock
-from gridnudge.loads.collect import by_household, fingerprint, is_smartstar, read_meters
+from gridnudge.loads.collect import fingerprint, is_smartstar, read_households
 from gridnudge.loads.dataset import Loads, Readings, some
 from gridnudge.loads.repair import COARSE, DEAD, FAULTY, FILLED, Household, repair
 from gridnudge.loads.settings import LoadSettings
@@ -89,12 +89,12 @@ def _account(households: list[Household], kept: list[Household], length: int) ->
 def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool) -> Loads:
     notes: list[str] = []
     settings = settings.model_copy(update={"negative": settings.negative or ("keep" if net else "zero")})
-    meters = read_meters(path, settings, notes)
-    check_unstated(meters, notes)
+    waiting = read_households(path, settings, net, notes)
+    meters = [meter for channels in waiting for meter in channels]
+    check_unstated(meters, net, notes)
     smartstar = all(map(is_smartstar, meters))
     unit = ", ".join(sorted({meter.unit or "kW (assumed)" for meter in meters}))
     clock = choose_clock(meters, settings.timezone or (_SMARTSTAR_ZONE if smartstar else None), notes)
-    waiting = by_household(meters)
     # Smart* has a year of quarter hours, which suits a season, and then 16 days of minutes.
     usual_step = (15 if net else 1) if smartstar else None
     grid = choose_grid(waiting, clock, settings.step_minutes or usual_step, wanted)

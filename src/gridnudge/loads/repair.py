@@ -8,10 +8,12 @@ import numpy as np
 from gridnudge.loads import limits
 from gridnudge.loads.clock import Clock, in_utc
 from gridnudge.loads.dataset import Readings
+from gridnudge.loads.flows import Series, added
 from gridnudge.loads.headers import KILO
 from gridnudge.loads.limits import check_limit
-from gridnudge.loads.meter import Meter, rounded, runs_of
+from gridnudge.loads.meter import OUTFLOW, Meter, Role, grouped, rounded, runs_of
 from gridnudge.loads.settings import LoadSettings
+from gridnudge.loads.traits import is_dial
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
 
@@ -98,8 +100,7 @@ def _power(meter: Meter, times: Ints, values: Floats, intervals: Ints, cumulativ
     if cumulative:
         used, steps = np.diff(values, append=np.nan), np.diff(times, append=times[-1] + 1)
         return np.where((used >= 0) & (steps < 1.5 * intervals), used * KILO[unit] * 3600 / steps, np.nan)
-    rises = np.diff(values[np.isfinite(values)])
-    if cumulative is None and len(rises) >= 12 and (rises >= 0).mean() > 0.98 and (rises > 0).mean() > 0.3:
+    if cumulative is None and is_dial(values):
         raise GridnudgeError(
             f"The readings of {meter.household} in {meter.source} keep rising, as a running total does. "
             "Set loads.cumulative to true, or to false if each is the energy of one interval."
@@ -135,7 +136,7 @@ def _readings(
     present, fine = np.isfinite(kw), intervals <= grid.step
     household.unusable[COARSE] += int(np.count_nonzero(present & ~fine))
     keep = present & fine
-    return grid.slots(times, intervals)[keep], kw[keep]
+    return grid.slots(times, intervals)[keep], meter.sign * kw[keep]
 
 
 def _without_faults(
@@ -171,14 +172,40 @@ def _without_dead(slots: Ints, kw: Floats, household: Household, dead_slots: flo
     return slots[alive], kw[alive]
 
 
-def repair(meters: list[Meter], clock: Clock, grid: Grid, settings: LoadSettings) -> Household:
-    """Bring the meters of one household onto the grid, as stretches, so that a stray date costs nothing."""
-    household = Household(meters[0].household)
-    parts = [_readings(meter, household, clock, grid, settings) for meter in meters]
+def _joined(parts: list[Series]) -> Series:
     slots, kw = (np.concatenate(part) for part in zip(*parts, strict=True))
     if (np.diff(slots) < 0).any():
         order = np.argsort(slots, kind="stable")
-        slots, kw = slots[order], kw[order]
+        return slots[order], kw[order]
+    return slots, kw
+
+
+def _sum(parts: list[Series], meters: list[Meter], household: Household) -> Series:
+    """Channels added up. One that is often zero, as export is, may lack readings that the others have."""
+    if len(parts) == 1:
+        return parts[0]
+    optional = [
+        meter.role in OUTFLOW or (len(kw) > 0 and (kw == 0).mean() > 0.25 and meter.role is Role.USE)
+        for meter, (_, kw) in zip(meters, parts, strict=True)
+    ]
+    slots, kw, assumed = added([_averaged(*part)[:2] for part in parts], optional)
+    household.mark("missing readings of one channel counted as zero", assumed)
+    return slots, kw
+
+
+def repair(meters: list[Meter], clock: Clock, grid: Grid, settings: LoadSettings) -> Household:
+    """Bring the meters of one household onto the grid, as stretches, so that a stray date costs nothing."""
+    household = Household(meters[0].household)
+    # Registers of one file add up, files are joined in time, and then export is taken from import.
+    terms = grouped(meters, lambda meter: (meter.term, meter.role if meter.role in OUTFLOW else None))
+    flows = []
+    for term in terms.values():
+        files = []
+        for registers in grouped(term, lambda meter: meter.source).values():
+            parts = [_readings(meter, household, clock, grid, settings) for meter in registers]
+            files.append(_sum(parts, registers, household))
+        flows.append(_joined(files))
+    slots, kw = _sum(flows, [term[0] for term in terms.values()], household)
     if not len(kw):
         return household
     slots, kw = _without_faults(slots, kw, household, settings)

@@ -37,7 +37,17 @@ class LoadSettings(Settings):
     value_column: str | None = None
     """Header of the one column of readings to use."""
     ignore_columns: list[str] = Field(default_factory=list)
-    """Headers of columns that are not households."""
+    """Columns or labels to leave out. Here and in the next four, `*` stands for any text."""
+    households: list[str] = Field(default_factory=list)
+    """Columns or labels that are each a household. The rest are left out."""
+    add_columns: list[str] = Field(default_factory=list)
+    """Columns or labels that add up to a home's demand. The rest are left out."""
+    subtract_columns: list[str] = Field(default_factory=list)
+    """Columns or labels that are taken off that sum."""
+    export_columns: list[str] = Field(default_factory=list)
+    """Columns or labels of what a home sends out. A season takes them off, and a study leaves them out."""
+    keep_rows: dict[str, str | int | list[str | int]] = Field(default_factory=dict)
+    """For a column's header, the label or labels of the rows to read, such as `{Type: Electricity}`."""
     sheet: str | None = None
     """The Excel sheet to read. By default, every visible sheet that holds readings."""
     step_minutes: float | None = Field(default=None, ge=1 / 60, le=7 * 24 * 60)
@@ -50,6 +60,10 @@ class LoadSettings(Settings):
     """Beyond this a reading is a spike. By default 25 times the household's 95th percentile, at least 50."""
     negative: Literal["zero", "keep", "missing"] | None = None
     """What becomes of negative readings. By default a study sets them to zero, and a season keeps them."""
+
+    def chosen(self) -> list[str]:
+        """Every name or pattern of a series that is asked for."""
+        return self.households + self.add_columns + self.subtract_columns + self.export_columns
 
     @field_validator("encoding")
     @classmethod

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridnudge.loads import limits
-from gridnudge.loads.headers import names_time, unit_in, without_unit
+from gridnudge.loads.headers import is_unit, names_time, unit_in, without_unit
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.spelling import is_date, is_number, is_numeric_time
 from gridnudge.support.arrays import Ints
@@ -39,6 +39,17 @@ class Table:
     title: str = ""
     """Whatever stands above the header."""
     delimiter: str = ""
+    readings: int | None = None
+    """The one column of readings, if the layout settles it."""
+
+    def title_of(self, column: int) -> str:
+        """A column's header. Without one, columns go by `column 1` and so on."""
+        return self.header[column] or f"column {column + 1}"
+
+    def coded(self, column: int) -> tuple[list[str], Ints]:
+        """A column's distinct cells, and which of them each row has."""
+        coded = as_text(self.columns[column]).combine_chunks().dictionary_encode()
+        return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64)
 
     def error(self, row: int, problem: str) -> GridnudgeError:
         """An error that names the line of `row`."""
@@ -62,6 +73,11 @@ class Table:
             text = as_text(cells)
             cells = text.filter(pc.not_equal(text, ""))
         return found
+
+
+def mostly(test: Callable[[str], object], cells: list[str]) -> bool:
+    """Whether most of the cells pass a test."""
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -137,6 +153,8 @@ class Heading:
         table = Table(name, stem, columns, header, lines, self.title, delimiter)
         for column in columns[len(self.header) :] if self.header and delimiter else []:
             if (row := pc.index(pc.not_equal(as_text(column), ""), True).as_py()) >= 0:
+                if not any(is_number(clean(str(cells[row]))) for cells in columns):
+                    raise table.error(row, "a wider table is stacked under the first. Save each as a file.")
                 hint = " Decimal commas need quotes, or semicolons between cells." * (delimiter == ",")
                 raise table.error(row, f"there are more cells than the header has names.{hint}")
         return table
@@ -154,7 +172,7 @@ def find_heading(head: Iterable[Sequence[str]], name: str) -> Heading | None:
     header = above.pop(wide[-1]) if wide else []
     if len(wide) > 1 and names_time(above[wide[-2]][time]) and _is_units(header, time):
         header = [
-            f"{top} ({unit})" if unit_in(unit) else top
+            f"{top} ({unit})" if unit_in(unit) or is_unit(unit) else top
             for top, unit in zip_longest(above.pop(wide[-2]), header, fillvalue="")
         ]
     elif header and not names_time(header[time]):

@@ -1,76 +1,88 @@
-"""The unit of each column of readings."""
+"""The unit of each series."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridnudge.loads.dataset import some
-from gridnudge.loads.headers import KILO, names_energy, unit_in
+from gridnudge.loads.headers import KILO, is_unit, names_energy, unit_in
 from gridnudge.loads.meter import Meter
-from gridnudge.loads.table import Table, as_text
-from gridnudge.support.arrays import Floats
+from gridnudge.loads.rows import Rows
+from gridnudge.loads.table import as_text, mostly
+from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
 
 _HOUSEHOLD_KW = (0.05, 20.0)
 _CHOICES = "W, kW or MW, or to Wh, kWh or MWh for energy per interval"
 
 
-def _unit_cells(table: Table, column: int, unit_column: int | None) -> pa.ChunkedArray | None:
-    """Each row's unit, where rows have their own: in a column of units, or after the number."""
-    if unit_column is not None:
-        return as_text(table.columns[unit_column])
-    if any(re.search(r"(?i)\d\s*[km]?wh?$", cell) for cell in table.sample(column)):
-        return pc.replace_substring_regex(as_text(table.columns[column]), r"^.*\d[\s\pZ]*", "")
-    return None
+def no_unit(source: str, what: str) -> GridnudgeError:
+    """The error for readings whose unit cannot be guessed."""
+    return GridnudgeError(f"{source} gives no unit for {what}. Set loads.unit to {_CHOICES}.")
 
 
-def _in_one_unit(table: Table, values: Floats, cells: pa.ChunkedArray) -> tuple[Floats, str | None]:
-    coded = cells.combine_chunks().dictionary_encode()
-    units, codes = [unit_in(cell) for cell in coded.dictionary.to_pylist()], coded.indices.to_numpy()
-    first = next(filter(None, units), "kW")
-    factors = [KILO[unit] / KILO[first] if unit and unit[-1] == first[-1] else np.nan for unit in units]
-    scaled = values * np.array(factors)[codes]
-    if (lost := np.isnan(scaled) & ~np.isnan(values)).any():
-        row = int(lost.argmax())
-        raise table.error(
-            row, f"the unit '{cells[row]}' does not go with {first}. Mend the row, or set loads.unit."
-        )
-    return scaled, first
+class Units:
+    """The units that a table states: in its cells, a column of units, the headers, its title or its name."""
 
+    def __init__(self, rows: Rows) -> None:
+        table = self._table = rows.table
+        self.column = next((i for i in rows.free if mostly(is_unit, rows.samples[i])), None)
+        self._shared = None if self.column is None else table.coded(self.column)
+        self._own: dict[int, tuple[list[str], Ints]] = {}
+        for column in rows.free:
+            if any(re.search(r"(?i)\d\s*[km]?wh?$", cell) for cell in rows.samples[column]):
+                cells = pc.replace_substring_regex(as_text(table.columns[column]), r"^.*\d[\s\pZ]*", "")
+                self._own[column] = replace(table, columns=[cells]).coded(0)
+        stated = any(unit_in(table.header[column]) for column in rows.free)
+        self._usual = None if stated else unit_in(table.title) or unit_in(table.stem)
 
-def with_units(
-    table: Table,
-    columns: list[int],
-    numbers: list[Floats],
-    unit_column: int | None,
-    setting: str | None,
-    notes: list[str],
-) -> tuple[list[Floats], list[str | None]]:
-    """The readings and each column's unit: by its cells, the headers, the title or the file's name."""
-    numbers, stated = list(numbers), [unit_in(table.header[column]) for column in columns]
-    for place, column in enumerate(columns):
-        if not setting and (cells := _unit_cells(table, column, unit_column)) is not None:
-            numbers[place], stated[place] = _in_one_unit(table, numbers[place], cells)
-    others = " ".join(f"({unit})" for unit in set(stated) if unit)
-    shared = unit_in(others) if others else unit_in(table.title) or unit_in(table.stem)
-    units = [unit or shared for unit in stated]
-    if setting:
-        if overridden := sorted({unit for unit in units if unit and unit != setting}):
-            notes.append(
-                f"loads.unit is {setting}, which overrides the {some(overridden)} that the data states."
+    def kinds(self) -> list[tuple[list[str], Ints]]:
+        """If the column of units mixes power, energy and others: a label for each kind, and each row's."""
+        if self._shared is None:
+            return []
+        cells, codes = self._shared
+        first: dict[str, str] = {}
+        labels = [
+            first.setdefault((unit_in(cell) or "")[-1:] or cell, cell) if cell else "" for cell in cells
+        ]
+        labels = [label or next(iter(first.values())) for label in labels]
+        names = list(dict.fromkeys(labels))
+        return [(names, np.array([names.index(label) for label in labels])[codes])] if len(names) > 1 else []
+
+    def of(self, column: int, numbers: Floats, rows: Ints | slice) -> tuple[Floats, str | None, bool]:
+        """Some rows of a column in one unit, that unit, and whether they may be electric power or energy."""
+        values, stated = numbers[rows], unit_in(self._table.header[column])
+        if (coded := self._own.get(column, None if stated else self._shared)) is None:
+            return values, stated or self._usual, True
+        cells, codes = coded[0], coded[1][rows]
+        units = {code: unit_in(cells[code]) for code in np.unique(codes)}
+        if (first := next(filter(None, units.values()), None)) is None:
+            return values, None, not any(cells[code] for code in units)
+        factors = np.full(len(cells), np.nan)
+        for code, unit in units.items():
+            factors[code] = KILO[unit] / KILO[first] if unit and unit[-1] == first[-1] else np.nan
+        if (lost := np.isnan(factors[codes]) & ~np.isnan(values)).any():
+            raise self._table.error(
+                int(np.arange(len(numbers))[rows][lost.argmax()]),
+                f"the unit '{cells[codes[lost.argmax()]]}' does not go with {first}. Mend the row.",
             )
-        return numbers, [setting] * len(columns)
-    for column, unit in zip(columns, units, strict=True):
-        if unit is None and (others or names_energy(table.header[column])):
-            raise GridnudgeError(
-                f"{table.name} gives no unit for '{table.header[column]}'. Set loads.unit to {_CHOICES}."
-            )
-    return numbers, units
+        return values * factors[codes], first, True
 
 
-def check_unstated(meters: list[Meter], notes: list[str]) -> None:
+def with_units(meters: list[Meter], setting: str | None, notes: list[str]) -> list[Meter]:
+    """The series that are used of one table, in the unit of the setting, their own, or that of the others."""
+    stated = sorted({meter.unit for meter in meters if meter.unit})
+    if setting and (overridden := [unit for unit in stated if unit != setting]):
+        notes.append(f"loads.unit is {setting}, which overrides the {some(overridden)} that the data states.")
+    for meter in meters:
+        if not (setting or meter.unit or len(stated) == 1) and (stated or names_energy(meter.column)):
+            raise no_unit(meter.source, f"'{meter.column}'")
+    return [replace(meter, unit=setting or meter.unit or next(iter(stated), None)) for meter in meters]
+
+
+def check_unstated(meters: list[Meter], net: bool, notes: list[str]) -> None:
     """Readings with no unit pass as kW, with a note, only if they are the size of a household's kW."""
     unstated = [meter for meter in meters if meter.unit is None]
     sizes = [np.abs(meter.values[np.isfinite(meter.values) & (meter.values != 0)]) for meter in unstated]
@@ -88,6 +100,9 @@ def check_unstated(meters: list[Meter], notes: list[str]) -> None:
             f"{source} states no unit, and readings of about {typical:.3g} are not a household's kW. "
             f"Set loads.unit to {_CHOICES}."
         )
+    # A study's scaling cancels the unit. At real size it matters, except that kWh an hour are kW.
+    if net and any(meter.times.step != 3600 for meter in unstated):
+        raise no_unit(source, "readings that a season uses at their real size")
     notes.append(
         f"The data states no unit, and kW was assumed. If that is wrong, set loads.unit to {_CHOICES}."
     )
