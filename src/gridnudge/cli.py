@@ -50,6 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     sub = command(loads)
     sub.add_argument("path", metavar="PATH", help="a table, a folder or an archive; or synthetic")
     sub.add_argument("--json", action="store_true", help="print JSON")
+    sub.add_argument("--plot", metavar="FILE", help="draw the mean day, a few households and the gaps")
+    sub.add_argument("--net", action="store_true", help="read import less export, as a season does")
     sub.add_argument("--config", metavar="FILE", help="take the settings under `loads` from this study")
     setting = {"metavar": "KEY=VALUE", "action": "append", "default": []}
     sub.add_argument("--set", help="a load setting, such as unit=kWh or day_first=true", **setting)  # type: ignore[arg-type]
@@ -99,7 +101,13 @@ def loads(given: argparse.Namespace) -> int:
     from gridnudge.support.settings import check
 
     overlay = gather(_config_files(given.config), {"loads": {**_settings(given.set), "source": given.path}})
-    found = read_loads(check(LoadSettings, overlay["loads"], "loads"))
+    if given.plot is not None and Path(given.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise GridnudgeError(f"--plot {given.plot}: end the name with .png, .pdf or .svg.")
+    found = read_loads(check(LoadSettings, overlay["loads"], "loads"), net=given.net)
+    if given.plot:
+        from gridnudge.report.figures.loads import plot
+
+        plot(found, user_path(given.plot))
     print(json.dumps(found.summary(), indent=2) if given.json else found.describe())
     return 0
 

@@ -66,7 +66,11 @@ def test_a_scenario_in_none_of_the_papers_figures_has_its_own():
 
 
 def test_sweeps_alone_get_a_heat_map_and_the_feeder():
-    assert list(planned(scenarios=[], sweeps={"steps": SWEEP}).drawings) == ["feeder-steps", "sweep-steps"]
+    assert list(planned(scenarios=[], sweeps={"steps": SWEEP}).drawings) == [
+        "feeder-steps",
+        "sweep-steps",
+        "loads",
+    ]
 
 
 def test_a_figure_reads_only_what_it_shows_and_a_bounded_number_of_seeds():

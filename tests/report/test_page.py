@@ -246,7 +246,7 @@ def test_closing_words_end_with_the_reports_path(results, folder):
 def test_a_study_of_sweeps_alone_has_a_page(tmp_path):
     sweep = {**SWEEP, "grid": {"iterations": [50], "gradient": ["linear", "estimated"]}}
     results = run_study(tmp_path, seeds=1, scenarios=[], sweeps={"alone": sweep})
-    assert not results.digest.is_reproduction and sections(tmp_path) == ["feeder", "provenance"]
+    assert not results.digest.is_reproduction and sections(tmp_path) == ["feeder", "loads", "provenance"]
     assert 'alt="Sweep alone' in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert closing_words(tmp_path).startswith("Data: Synthetic loads; 1 seed on case33bw.\nSwept 2 points")
 

@@ -41,6 +41,8 @@ class Loads:
     """What was assumed or skipped."""
     net: bool = False
     """Whether this is import less export, to be used at its real size and not scaled."""
+    coverage: dict[str, Any] | None = None
+    """Where the meters had gaps, as `coverage` gives it. Generated loads have none."""
 
     @property
     def label(self) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridnudge.loads.clock import choose_clock
 from gridnudge.loads.collect import fingerprint, is_smartstar, read_households
+from gridnudge.loads.coverage import coverage
 from gridnudge.loads.dataset import Loads, Readings, some
 from gridnudge.loads.repair import COARSE, DEAD, FAULTY, FILLED, Household, repair
 from gridnudge.loads.settings import LoadSettings
@@ -133,6 +134,7 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool) -> Lo
         repaired=dict(sum((_repairs(household, start, end) for household in kept), Counter())),
         notes=notes + _account(households, kept, end - start),
         net=net,
+        coverage=coverage(households, (start, end), clock, grid),
     )
 
 

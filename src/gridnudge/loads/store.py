@@ -33,7 +33,7 @@ def write_loads(loads: Loads, path: Path) -> None:
     write_table(
         table,
         path,
-        {"loads": provenance, "household_mean_kw": mean_kw.tolist()},
+        {"loads": provenance, "household_mean_kw": mean_kw.tolist(), "coverage": loads.coverage},
         row_group_size=max(1024, _GROUP_READINGS // len(loads.households)),
         use_dictionary=False,
         write_statistics=False,

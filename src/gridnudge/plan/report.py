@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridnudge.plan.spec import Job, job
-from gridnudge.plan.study import Plan, feeder_path
+from gridnudge.plan.study import LOADS, Plan, feeder_path
 from gridnudge.report import captions, catalogue
 from gridnudge.report.statements import FEWEST_SEEDS
 from gridnudge.report.words import BUILT_IN, PLANTS, in_order, is_brio, listed, natural, without_folders
@@ -76,6 +76,7 @@ class ReportPlan:
             paper
             | others
             | dict([*self._statements(), *self._comparisons(), *self._feeders(), *self._sweeps()])
+            | {"loads": Drawing("loads", "loads", "The loads", captions.LOADS, {}, {"loads": LOADS})}
         )
 
     def _paper_figures(self) -> Iterator[tuple[str, Drawing]]:

@@ -12,6 +12,11 @@ STEP = (
     "off. The straight line has the same end points: it is what the paper's LP and FOIO's linear gradient "
     "assume. Of all customers, this one has the most even steps."
 )
+LOADS = (
+    "The meter data as it was understood, before any scaling: the mean day by the local clock, the first "
+    "days of a few households and, for measured data, the gaps. Gas, export or a wrong unit "
+    "shows in the shape or the size."
+)
 STATEMENTS = (
     "A row is a sentence of the paper's results, in our short words. A column is a way to read what the "
     "paper leaves open: our main one, then one change at a time."
