@@ -19,7 +19,18 @@ def with_three_windings():
     return net
 
 
-@pytest.fixture(scope="module", params=[with_three_windings, networks.create_cigre_network_lv])
+def rated_by_power():
+    net = with_three_windings()
+    pp.create_sgen(net, 12, 40, 10)  # the transformer's other end is now the more loaded
+    pp.create_transformer(net, 8, low := pp.create_bus(net, 0.4), "0.4 MVA 20/0.4 kV")
+    pp.create_load(net, low, 0.3, 0.1)
+    pp.set_user_pf_options(net, trafo_loading="power")
+    return net
+
+
+@pytest.fixture(
+    scope="module", params=[with_three_windings, rated_by_power, networks.create_cigre_network_lv]
+)
 def case(request):
     net = request.param()
     feeder = Feeder.from_dict(load_feeder(net).to_dict())

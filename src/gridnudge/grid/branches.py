@@ -23,10 +23,21 @@ class Branches:
     node: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     weight: Complexes = field(default_factory=lambda: np.zeros((0, 2), complex))
     offset: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    by_power: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The ends whose rating is of power. Their current counts times |V[`node`[end, 0]]|."""
 
     def currents(self, voltage: Complexes) -> Complexes:
         """At each end, as a share of its rating."""
         return self.offset + (self.weight * voltage[self.node]).sum(axis=1)
+
+    def linearised(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
+        """For `tangent`, currents and weights that stand for power at the ends which are rated by it."""
+        currents, weight, ends = self.currents(voltage), self.weight.copy(), self.by_power
+        own = voltage[self.node[ends, 0]]
+        weight[ends] *= np.abs(own)[:, None]
+        weight[ends, 0] += currents[ends] * np.abs(own) / own
+        currents[ends] *= np.abs(own)
+        return currents, weight
 
     def tangent(self, linear: Linearisation, currents: Complexes, weight: Complexes, rows: Ints) -> Floats:
         """These rows of `linear`, which the loadings follow. Taps may have moved `weight`."""
@@ -45,18 +56,19 @@ class Branches:
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values, exactly."""
-        arrays = self.branch, self.node, self.weight.view(float), self.offset.view(float)
+        arrays = self.branch, self.node, self.weight.view(float), self.offset.view(float), self.by_power
         return {"names": self.names, "arrays": [array.ravel().tolist() for array in arrays]}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any], nodes: int) -> "Branches":
         """The reverse of `to_dict`. Compiled code checks no index, so they are checked here."""
         branch, node = (np.array(values, np.int64) for values in saved["arrays"][:2])
-        weight, offset = (np.array(values, float).view(complex) for values in saved["arrays"][2:])
+        weight, offset = (np.array(values, float).view(complex) for values in saved["arrays"][2:4])
+        by_power = np.array(saved["arrays"][4:], np.int64).ravel()
         inside = ((branch >= 0) & (branch < len(saved["names"]))).all() and (
             (node >= 0) & (node < nodes)
         ).all()
-        if not inside or len(offset) != len(branch):
+        if not inside or len(offset) != len(branch) or not np.isin(by_power, np.arange(len(branch))).all():
             raise ValueError("the branches' arrays do not fit together")
         shape = len(branch), max(2, len(node) // max(1, len(branch)))
-        return cls(saved["names"], branch, node.reshape(shape), weight.reshape(shape), offset)
+        return cls(saved["names"], branch, node.reshape(shape), weight.reshape(shape), offset, by_power)

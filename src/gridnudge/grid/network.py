@@ -44,6 +44,7 @@ def _flow_and_loading(
     node: Ints,
     weight: Complexes,
     offset: Complexes,
+    by_power: Ints,
     demand_mw: Floats,
     outputs: Floats,
 ) -> bool:
@@ -58,6 +59,8 @@ def _flow_and_loading(
             + weight[end, 0] * flow.voltage[node[end, 0]]
             + weight[end, 1] * flow.voltage[node[end, 1]]
         )
+        if by_power[end]:
+            i *= flow.voltage[node[end, 0]]
         outputs[first + branch[end]] = max(outputs[first + branch[end]], math.sqrt(i.real**2 + i.imag**2))
     return True
 
@@ -70,8 +73,9 @@ class Balanced:
         self._feeder, ends = feeder, feeder.branches
         flow = feeder.circuit.flow(fixed_mvar, mvar_per_mw)
         self._flow = flow._replace(start=flow.open_circuit)
+        by_power = np.bincount(ends.by_power, minlength=len(ends.branch))
         self._solve = Stage(
-            _flow_and_loading, renewed(self._flow), ends.branch, ends.node, ends.weight, ends.offset
+            _flow_and_loading, renewed(self._flow), ends.branch, ends.node, ends.weight, ends.offset, by_power
         )
         self._size = len(feeder.buses) + 1 + len(ends.names)
 
@@ -87,7 +91,7 @@ class Balanced:
         if np.isnan(outputs).any():
             raise CollapseError(f"The power flow of {self._feeder.name} collapses at this demand.")
         linear, ends = self._feeder.circuit.linearised(flow, printed=False), self._feeder.branches
-        return ends.tangent(linear, ends.currents(flow.voltage), ends.weight, rows)
+        return ends.tangent(linear, *ends.linearised(flow.voltage), rows)
 
     def state(self) -> dict[str, Any]:
         return {}
