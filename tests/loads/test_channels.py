@@ -59,6 +59,18 @@ ONE_HOME = {
     "dial and steps": (wide({"Reading kWh": 900 + USE.cumsum() / 2, "Usage kWh": USE / 2}), USE, USE),
     "number, hour and gas": (wide({"Nro": 620_000, "Tunti": TIMES.hour, "X kW": USE, "Y m3": GAS}), USE, USE),
     "units by row": (long({("x", "kW"): USE, ("y", "m³"): GAS}, ["Laji", "Yks"], "Määrä"), USE, USE),
+    "units in labels, two numbers": (
+        long(
+            {
+                ("1030785713", "0032272765", f"{flow} (kWh)"): kw / 2
+                for flow, kw in (("Import", IMPORT), ("Export", EXPORT))
+            },
+            ["MPRN", "Serial", "Read Type"],
+            "Value",
+        ),
+        IMPORT,
+        NET,
+    ),
     "a few rows of gas": (long({"Electricity": USE, "Gas": only(GAS, HOUR == 6)}, ["Fuel"]), USE, USE),
     "quantities as names": (long({"import": IMPORT, "export": EXPORT, "gas": GAS}, ["name"]), IMPORT, NET),
     "rows only while it flows": (
@@ -88,6 +100,8 @@ def test_one_home_needs_no_setting(read, case):
         ("Alice", "Bob", "Chidi"),
         ("High Street 4", "Low Street 4", "Solar House"),
         ("L1", "L2", "L3", "L4"),
+        ("P1", "P2"),
+        ("4 Water Lane", "Gas Street 9"),
     ],
 )
 def test_ordinary_wide_tables_need_no_setting(read, names):
@@ -96,6 +110,10 @@ def test_ordinary_wide_tables_need_no_setting(read, names):
     by_name = {name.removesuffix(" (kW)"): values for name, values in columns.items()}
     assert_homes(loads, *(by_name.pop(name) for name in loads.households))
     assert not by_name
+
+
+def test_one_profile_at_three_sizes_is_no_total(read):
+    assert_homes(read(in_kw(Alice=USE, Bob=2 * USE, Chidi=3 * USE)), USE, 2 * USE, 3 * USE)
 
 
 def test_each_home_of_a_wide_table_may_have_channels(read):
@@ -138,7 +156,15 @@ DOUBTS = {
         [USE, B],
         [USE, B],
     ),
-    "a generator among meters": (long({"m1": USE, "m2": SUN}, ["meter"]), "", [USE], [USE]),
+    "a generator among meters": (long({"m1": USE, "m2": SUN}, ["meter"]), "households", [USE], [USE]),
+    "an export meter": (long({"m1": IMPORT, "m2": EXPORT}, ["meter"]), "", [IMPORT], [NET]),
+    "a share of the demand": (in_kw(Verbrauch=USE, Eigendeckung=np.minimum(USE, SUN)), "", [USE], [USE]),
+    "many circuits": (
+        in_kw(use=B + C + D + E, PV=SUN, Barn=B, Well=C, Cellar=D, Loft=E),
+        "",
+        [B + C + D + E],
+        [B + C + D + E - SUN],
+    ),
     "a shop among meters": (long({"m1": USE, "m2": SUN}, ["meter"]), "each", [USE, SUN], [USE, SUN]),
     "demand written as negative": (in_kw(Power=-USE), "", [USE], [USE]),
     "only by day": (in_kw(Power=SUN), "", [SUN], [SUN]),
@@ -232,6 +258,11 @@ def test_a_dial_that_seldom_moves_is_still_asked_about(read):
     with pytest.raises(GridnudgeError, match=r"loads.cumulative"):
         read(text)
     assert_homes(read(text, cumulative=True), (USE * (HOUR < 4))[1:])
+
+
+def test_generation_is_seen_in_utc_too(read, advice):
+    text = pd.DataFrame({"m1 kW": USE, "m2 kW": SUN}, TIMES.tz_localize("Australia/Perth").tz_convert("UTC"))
+    assert_homes(read(text.to_csv(), **advice(text.to_csv(), "households are")), USE)
 
 
 def test_a_season_does_not_guess_the_unit(read):

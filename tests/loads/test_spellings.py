@@ -124,6 +124,17 @@ def test_a_column_of_hours_is_not_one_of_households(read, wide):
     assert_same(read(table.to_csv(index=False)), hourly[["Müller"]], names=False)
 
 
+def test_times_that_mark_the_ends_of_intervals(read, wide):
+    ends = wide.set_axis(wide.index + pd.Timedelta("30min"))
+    assert_same(loads := read(ends), wide)
+    assert "loads.time_marks" in loads.notes[0]
+    assert_same(read(ends, time_marks="start"), ends)
+    assert_same(read(ends[3:], time_marks="end"), wide[3:])
+    assert_same(read(ends[3:].rename_axis("Interval end")), wide[3:])
+    dials = (wide.cumsum() / 2).set_axis(ends.index).add_suffix(" kWh").to_csv()
+    assert_same(read(dials, cumulative=True), wide[1:])
+
+
 def test_midnight_as_24_00(read):
     loads = read("time,kW\n2024-01-31 23:00,1\n2024-01-31 24:00,2\n2024-02-01 01:00,4\n")
     assert loads.kw.ravel().tolist() == [1, 2, 4]

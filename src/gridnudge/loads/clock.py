@@ -1,6 +1,6 @@
 """Local time, and what clock changes do to readings that are stamped with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -87,6 +87,28 @@ def choose_clock(meters: list[Meter], zone: str | None, notes: list[str]) -> Clo
     order = np.lexsort((offsets, since))
     order = order[runs_of(offsets[order])[0]]
     return Clock(since[order], offsets[order])
+
+
+def with_ends(households: list[list[Meter]], marks: str | None, notes: list[str]) -> list[list[Meter]]:
+    """Settle whether times mark ends: by the setting, the header, or days that run from 00:15 to 24:00."""
+
+    def runs_to_midnight(meter: Meter) -> bool:
+        first, last = (0, 0) if meter.offsets is None else meter.offsets[1][[0, -1]]
+        times = meter.times
+        return 0 < (times.first + first) % 86_400 == times.step and (times.last + last) % 86_400 == 0
+
+    meters = [meter for channels in households for meter in channels if meter.ends is not False]
+    usual = 2 * sum(map(runs_to_midnight, meters)) > len(meters)
+
+    def settled(meter: Meter) -> Meter:
+        ends = marks == "end" if marks else meter.ends or usual
+        if meter.ends is not False and ends and not marks:
+            notes.append(
+                "Times were taken as the ends of intervals. If they are starts, set loads.time_marks."
+            )
+        return replace(meter, ends=meter.ends is not False and ends)
+
+    return [[settled(meter) for meter in channels] for channels in households]
 
 
 def in_utc(meter: Meter, clock: Clock) -> tuple[Ints, np.ndarray, Ints]:

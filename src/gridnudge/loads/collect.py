@@ -18,7 +18,7 @@ from gridnudge.loads.formats import read_file
 from gridnudge.loads.headers import meaning
 from gridnudge.loads.homes import Homes
 from gridnudge.loads.limits import check_limit
-from gridnudge.loads.meter import Meter, grouped
+from gridnudge.loads.meter import Meter, Role, grouped
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.units import with_units
 from gridnudge.support.errors import GridnudgeError
@@ -118,6 +118,11 @@ def _paired(named: dict[str, list[Meter]]) -> dict[str, list[Meter]]:
         if len(names) > 1 and len(set(roles)) == len(roles):
             owner = owner or "home"
             named[owner] = [replace(meter, household=owner) for name in names for meter in named.pop(name)]
+    # A meter that the user calls export belongs to the home, if there is just one.
+    apart = [name for name, parts in named.items() if all(m.role is Role.EXPORT and m.term for m in parts)]
+    if apart and len(homes := named.keys() - set(apart)) == 1:
+        home = homes.pop()
+        named[home] += [replace(meter, household=home) for name in apart for meter in named.pop(name)]
     return named
 
 

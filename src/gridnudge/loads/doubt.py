@@ -99,16 +99,25 @@ class _Findings:
             demand, key=lambda name: (np.nanmin(series[name].values) < 0, name not in sums + named)
         )
         likeliest = [turns] * (len(turns) > 1) + [[name] for name in ranked[:3]] + [parts or demand]
-        # Of two outflows, the smaller is what left the home.
-        sent = [name for name in outflow if series[name].role is Role.EXPORT]
-        sent = sent or sorted(outflow, key=lambda name: np.nansum(np.abs(series[name].values)))[:1]
-        exports = f", and it exports {some(sent)}" * bool(sent)
-        return {
-            f"a home's demand is {' + '.join(chosen[:6])}{' + ...' * bool(chosen[6:])}{exports}": (
-                {"add_columns": chosen} | ({"export_columns": sent} if sent else {})
-            )
-            for chosen in likeliest
-        }
+        ways: Ways = {}
+        for sent in self._exports(outflow, ranked[0]):
+            for chosen in likeliest if not ways else likeliest[:1]:
+                case = f"a home's demand is {' + '.join(chosen[:6])}{' + ...' * bool(chosen[6:])}"
+                case += f", and it exports or generates {some(sent)}" * bool(sent)
+                ways[case] = {"add_columns": chosen} | ({"export_columns": sent} if sent else {})
+        return ways
+
+    def _exports(self, outflow: list[str], demand: str) -> list[list[str]]:
+        """What may be taken from the demand in a season, the likeliest first."""
+        if named := [name for name in outflow if self.series[name].role is Role.EXPORT]:
+            return [named]
+        whole, *rows = np.abs(Together([self.series[name] for name in (demand, *outflow)]).values)
+        # Of export and generation, the smaller is what left the home. A share of the demand is neither.
+        sizes = {name: np.nansum(row) for name, row in zip(outflow, rows, strict=True) if (row > whole).any()}
+        sent = sorted(sizes or outflow, key=lambda name: sizes.get(name, 0))[:1]
+        if not sent or self.ties.get(sent[0], "").startswith("takes turns"):
+            return [sent]
+        return [sent, []] if len(sizes) == len(outflow) else [[], sent]
 
     def households(self) -> Ways:
         """The ways to read the series as a household each."""
@@ -135,14 +144,18 @@ class Doubt(Exception):
         if len({meter.household for meter in series}) > 1:
             findings = _Findings({m.household: m for m in series if m.role in DEMAND})
             ways = findings.households()
+            solar = [name for name, found in findings.traits.items() if found == traits.SOLAR]
+            if len(findings.series) == 2 and len(solar) == 1:
+                ways = {f"{solar[0]} is the export meter of the other": {"export_columns": solar}} | ways
         else:
             # The advice must also hold for the channels that only other homes have.
             shown = {meter.channel: meter for meter in table if meter.household and not is_empty(meter)}
             findings = _Findings(shown | {meter.channel: meter for meter in series})
             ways = findings.one_home()
             plain = sum(not findings.guess(name) for name in findings.series)
-            if len(series) > 1 and not series[0].household and plain != 1:
-                ways = findings.households() | ways if plain > 3 else ways | findings.households()
+            if len(series) > 1 and not series[0].household:
+                likely = plain > 3 and not any(meter.role in (*DEMAND, Role.PART) for meter in series)
+                ways = findings.households() | ways if likely else ways | findings.households()
         for way in ways.values():
             if "ignore_columns" in way:
                 way["ignore_columns"] = settings.ignore_columns + way["ignore_columns"]

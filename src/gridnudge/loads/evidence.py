@@ -8,11 +8,11 @@ import numpy as np
 from gridnudge.loads import traits
 from gridnudge.loads.dataset import some
 from gridnudge.loads.doubt import Doubt, LeftOut
-from gridnudge.loads.headers import is_id, meaning, names_household, without_unit
+from gridnudge.loads.headers import is_address, is_id, meaning, names_household, without_unit
 from gridnudge.loads.meter import DEMAND, OUTFLOW, Meter, Role, grouped
 from gridnudge.loads.traits import Together, is_empty, trait
 
-_PHASE = re.compile(r"(?i)(\w{0,2}[ _]?[lt]|ch|channel|ct|[pui])[ _]?[1-3]")
+_PHASE = re.compile(r"(?i)(\w{0,2}[ _]?l|ch|channel|ct|[pui])[ _]?[1-3]")
 _OUR_NAMES = re.compile(r"(column|table) \d+")  # which are no evidence
 
 
@@ -25,14 +25,14 @@ def _shape(name: str) -> str:
     """What the names of a family share: `Flat 2` and `Flat 10`, `House A` and `House B`, or long numbers."""
     if _OUR_NAMES.fullmatch(name):
         return name
-    if is_id(name) or names_household(re.split(r"[\W\d_]", name)[0]):
+    if is_id(name) or is_address(name) or names_household(re.split(r"[\W\d_]", name)[0]):
         return "#"
     return re.sub(r"\d+|(?<![^\W_])[^\W\d_](?![^\W_])", "#", name).casefold()
 
 
 def _is_bookkeeping(meter: Meter) -> bool:
     unnamed = meter.role is None and meter.unit is None and "#" not in _shape(meter.channel)
-    return unnamed and trait(meter) in (traits.CONSTANT, traits.CALENDAR)
+    return unnamed and meter.channel == meter.column and trait(meter) in (traits.CONSTANT, traits.CALENDAR)
 
 
 def _behave_like_demand(series: list[Meter], judged: list[bool], has_unit: bool) -> bool:
@@ -54,7 +54,7 @@ def _are_households(series: list[Meter], unit_is_set: bool, notes: list[str]) ->
     shapes = [_shape(_owner(meter)) for meter in series]
     sizes, units = Counter(shapes), {meter.unit for meter in series}
     outsiders = [sizes[shape] < 2 for shape in shapes]
-    if len(series) <= 3 and all(_PHASE.fullmatch(without_unit(name)) for name in names):
+    if len(series) == 3 and all(_PHASE.fullmatch(without_unit(name)) for name in names):
         return False
     if any(name.startswith("table ") for name in names):
         return False

@@ -28,7 +28,7 @@ _KINDS = {
     r"|microwave|lights|lighting|heater|heating|pump|hvac|ev|battery|(dis)?charg\w+|self|eigenverbrauch",
     "export": r"export\w*|inje[ck]\w*|inyec\w*|\w*einspeis\w*|terug\w*|feedin|returned|received|vertid\w"
     r"|immess\w|immissione",
-    "generation": r"generat\w+|produ[ck](ed|tion|tie|cion|cao)|produzione|solar|pv|\w*erzeugung|opwek\w*",
+    "generation": r"gen|generat\w+|produ[ck](ed|tion|tie|cion|cao)|produzione|solar|pv|\w*erzeugung|opwek\w*",
     "import": r"import\w*|offtake|afname|\w*bezug|soutir\w+|prelev\w+|prelievo|delivered|levering|purchased",
     "net": r"net|grid",
     "use": r"consum\w+|consomm\w+|(strom)?verbrauch|verbruik|forbru[gk]|usage|used?|p?load|demand|aggregate"
@@ -130,6 +130,8 @@ class Meaning(NamedTuple):
 def meaning(name: str) -> Meaning:
     """What the words of a header, a label or a file's name say."""
     text = without_unit(name)
+    if is_address(name):
+        return Meaning(None, text, frozenset())
     for code, words in _CODES:
         text = re.sub(code, words, text)
     found = [
@@ -145,7 +147,7 @@ def meaning(name: str) -> Meaning:
     role = next((role for kind, role in _ROLES.items() if kind in kinds), None)
     owner = " ".join(word for word, kind in found if not kind)
     if role is None and "tariff" not in kinds and (owner or re.fullmatch(r"(?i)[tl]\d", text)):
-        return Meaning(None, text, frozenset())  # High Street 4 is no tariff
+        return Meaning(None, text, frozenset())  # Low Farm is no tariff
     if kinds & {"tariff", "band"} and re.fullmatch(r"[\dABC]", owner):
         owner = ""
     if role is Role.NET and "use" in kinds and "grid" in _words(text):
@@ -158,6 +160,12 @@ def meaning(name: str) -> Meaning:
 def names_time(header: str) -> bool:
     """Whether this heads a column of times."""
     return bool(_words(header) & _TIME)
+
+
+def names_end(header: str) -> bool:
+    """Whether this heads the times at which intervals end."""
+    words = _words(header)
+    return bool(words & {"end", "ending", "ende", "fin", "until", "bis"}) and "start" not in words
 
 
 def names_household(header: str) -> bool:
@@ -181,6 +189,11 @@ def names_counter(header: str) -> bool:
     """Whether this heads a count of rows or of parts of the calendar, such as `Hour`."""
     words = _words(header)
     return header == "#" or (bool(words & _COUNTERS) and words <= _COUNTERS | {"of", "ending", "settlement"})
+
+
+def is_address(name: str) -> bool:
+    """Whether a name is like `4 Water Lane`, whose words say nothing of what is measured."""
+    return bool(_words(name) & {"street", "st", "road", "rd", "lane", "avenue", "ave", "drive", "way"})
 
 
 def is_id(name: str) -> bool:

@@ -104,8 +104,8 @@ class Homes:
 
     def _with_role(self, meter: Meter) -> Meter:
         settings = self._settings
-        if self._match(settings.export_columns, meter):
-            return replace(meter, role=Role.EXPORT, stated=True)
+        if hit := self._match(settings.export_columns, meter):
+            return replace(meter, role=Role.EXPORT, stated=True, channel=hit.string, term=hit.string)
         if meter.stated:
             return meter
         if match([settings.value_column or ""], meter.channel) and settings.value_column:

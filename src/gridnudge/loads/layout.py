@@ -33,6 +33,15 @@ def _is_row_number(table: Table, column: int) -> bool:
     return all(map(str.isdecimal, cells)) and set(np.diff(list(map(float, cells)))) in ({1}, {-1})
 
 
+def _is_identifier(rows: Rows, column: int) -> bool:
+    """Whether a column holds meters' or products' numbers: by its header, or by long numbers that repeat."""
+    header, cells = rows.table.header[column], rows.samples[column]
+    if headers.names_household(header) and "id" in header.lower():
+        return True
+    long = all(re.fullmatch(r"\d{6,}", cell) for cell in cells) and 0 < 2 * len(set(cells)) <= len(cells)
+    return long and headers.meaning(header).role is None and not headers.unit_in(header)
+
+
 def _holds_numbers(rows: Rows, column: int) -> bool:
     cells = rows.samples[column]
     with_digits = [cell for cell in cells if re.search(r"\d", cell)][:20]
@@ -57,7 +66,7 @@ def _value_columns(rows: Rows, free: list[int], long: bool, settings: LoadSettin
         column
         for column in columns
         if said[column].role is not Role.OTHER
-        and not (headers.names_household(header[column]) and "id" in header[column].lower())
+        and not _is_identifier(rows, column)
         and not _is_row_number(table, column)
     ]
     demand = [i for i in columns if said[i].role in (Role.USE, Role.IMPORT) and not said[i].owner]
@@ -119,6 +128,7 @@ def read_series(table: Table, settings: LoadSettings, notes: list[str]) -> list[
         offsets = None if rows.offsets is None else offsets_of(seconds, rows.offsets[part])
         for column, title, every in zip(columns, titles, numbers, strict=True):
             values, unit, electric = units.of(column, every, part)
+            unit = unit if headers.unit_in(title) else headers.unit_in(label) or unit
             channel = f"{label} {title}".strip() if len(columns) > 1 else label or title
             role = headers.meaning(channel).role if electric else Role.OTHER
             if role in (None, Role.USE) and headers.meaning(title).role in (Role.EXPORT, Role.GENERATION):
@@ -129,6 +139,17 @@ def read_series(table: Table, settings: LoadSettings, notes: list[str]) -> list[
             energy = (settings.unit or unit or "").endswith("h")
             values = values if energy else values.astype(np.float32)
             series.append(
-                Meter(household, table.name, times, values, unit, offsets, channel, role, column=title)
+                Meter(
+                    household,
+                    table.name,
+                    times,
+                    values,
+                    unit,
+                    offsets,
+                    channel,
+                    role,
+                    column=title,
+                    ends=rows.ends,
+                )
             )
     return series

@@ -90,6 +90,8 @@ class Meter:
     """Whether the format or the user gave the role, so that it is no guess."""
     column: str = ""
     """The header of the column that it came from."""
+    ends: bool | None = False
+    """Whether a time marks the end of its interval. None if the table does not say."""
     sign: int = 1
     term: str = ""
     """A home's series from different files add up if they differ in this, and are joined in time if not."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridnudge.loads.clock import choose_clock
+from gridnudge.loads.clock import choose_clock, with_ends
 from gridnudge.loads.collect import fingerprint, is_smartstar, read_households
 from gridnudge.loads.coverage import coverage
 from gridnudge.loads.dataset import Loads, Readings, some
@@ -91,6 +91,8 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool) -> Lo
     notes: list[str] = []
     settings = settings.model_copy(update={"negative": settings.negative or ("keep" if net else "zero")})
     waiting = read_households(path, settings, net, notes)
+    if not settings.cumulative:  # a dial is read at a moment
+        waiting = with_ends(waiting, settings.time_marks, notes)
     meters = [meter for channels in waiting for meter in channels]
     check_unstated(meters, net, notes)
     smartstar = all(map(is_smartstar, meters))

@@ -117,8 +117,6 @@ def _readings(
     household.unusable[SKIPPED] += len(meter.values) - len(raw)
     if not len(raw):
         return written, raw
-    household.first = min(household.first, grid.slots(written[:1])[0])
-    household.last = max(household.last, grid.slots(written[-1:])[0])
     times, values, starts = _averaged(written, raw)
     if len(times) < len(written):
         differ = np.fmax.reduceat(raw, starts) > np.fmin.reduceat(raw, starts)
@@ -132,6 +130,10 @@ def _readings(
         household.mark("repeated rows counted once", grid.slots(times[repeated & ~differ]))
         household.mark("different readings for one time averaged", grid.slots(times[differ]))
     intervals = _intervals(times, meter.times.step or grid.step)
+    if meter.ends and not settings.cumulative:
+        times = times - intervals
+    household.first = min(household.first, grid.slots(times[:1])[0])
+    household.last = max(household.last, grid.slots(times[-1:])[0])
     kw = _power(meter, times, values, intervals, settings.cumulative)
     present, fine = np.isfinite(kw), intervals <= grid.step
     household.unusable[COARSE] += int(np.count_nonzero(present & ~fine))

@@ -34,6 +34,8 @@ class Rows:
         self.free = list(self.samples)
         """The columns that are not times."""
         self.stack: int | None = None
+        self.ends: bool | None = False
+        """Whether the times mark the ends of intervals. None if nothing says so."""
         stamps = self._read_times(notes)
         timed = np.isfinite(stamps.seconds)
         untimed = table.only(~timed)
@@ -86,6 +88,8 @@ class Rows:
             raise table.error(0, f"'{samples[time][0]}' is not a time. Check loads.time_column.")
         if clock is None and not has_time_of_day(samples[time]):
             stamps = self._with_periods(stamps)
+        elif table.readings is None:
+            self.ends = headers.names_end(header[time if clock is None else clock]) or None
         if stamps.offsets is None and re.search(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", header[time]):
             return Stamps(stamps.seconds, np.zeros(len(stamps.seconds), np.int64))
         return stamps

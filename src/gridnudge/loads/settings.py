@@ -32,6 +32,8 @@ class LoadSettings(Settings):
     """The households' time zone, such as `Europe/Berlin`. It fixes clock changes and the local hour."""
     time_column: str | None = None
     """Header of the column of times."""
+    time_marks: Literal["start", "end"] | None = None
+    """Whether a time in a table marks the start of its interval or the end."""
     household_column: str | None = None
     """Header of the column that names the household, in a long table."""
     value_column: str | None = None

@@ -48,8 +48,11 @@ def _daily(meter: Meter, seconds: np.ndarray, values: np.ndarray) -> str | None:
     if not counts.all():
         return None
     quiet, means = (np.bincount(hours, weights) / counts for weights in (idle, np.abs(values)))
-    if (quiet[[22, 23, 0, 1, 2, 3]] > 0.98).all() and means[10:15].mean() > 4 * means[18:22].mean():
-        return SOLAR
+    in_utc = meter.offsets is not None and not meter.offsets[1].any()  # so night may be at any hour
+    for shift in range(24 if in_utc else 1):
+        night, day = np.roll(quiet, shift)[[22, 23, 0, 1, 2, 3]], np.roll(means, shift)
+        if (night > 0.98).all() and day[10:15].mean() > 4 * day[18:22].mean():
+            return SOLAR
     return PART_TIME if (quiet > 0.98).sum() >= 7 and quiet.min() < 0.7 else None
 
 
@@ -122,6 +125,8 @@ class Together:
         """How series depend on one another, as separate households would not. `alike` ones may be copies."""
         found, rows = dict[int, str](), self._filled
         live = [int(i) for i in np.flatnonzero(rows.any(axis=1))]
+        shapes = rows[live] / np.abs(rows[live]).sum(axis=1, keepdims=True)
+        alike = alike or np.allclose(shapes, shapes[:1], rtol=0.01, atol=0)  # one profile at several sizes
         for a, b in combinations(live, 2) if len(rows) <= FEW else []:
             if self.take_turns(a, b):
                 found |= {a: f"takes turns with {names[b]}", b: f"takes turns with {names[a]}"}
