@@ -12,6 +12,8 @@ from gridnudge.grid.programs import Program, factorise, program, substitution
 from gridnudge.grid.radial import Side, Sweep, Tree, branches
 from gridnudge.support.arrays import Floats, Ints
 
+_MOST_ENTRIES = 2**23  # of a block of right-hand sides
+
 Entries = tuple[Ints, Floats]  # places in the state and their weights, with a column for each customer or bus
 
 
@@ -43,6 +45,10 @@ class Linearisation:
 
     def rows(self, rows: Ints) -> Floats:
         """The derivatives of these outputs: rows x customers."""
+        if len(rows) > (most := max(1, _MOST_ENTRIES // len(self._import))):
+            return np.concatenate(
+                [self.rows(rows[first : first + most]) for first in range(0, len(rows), most)]
+            )
         buses = self._read.shape[1]
         rows = np.asarray(rows, dtype=np.int64) % (buses + 1)
         is_bus, chosen = rows < buses, np.zeros((len(self._import), len(rows)), order="F")

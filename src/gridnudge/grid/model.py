@@ -56,6 +56,13 @@ class GridModel:
             raise CollapseError(f"The power flow of {feeder.name} collapses at the setpoint. Is it in MW?")
         self._dense = len(feeder.buses) * len(feeder.customers) <= DENSE_ENTRIES
 
+    @property
+    def bends_either_way(self) -> bool:
+        """Whether a voltage may be convex in demand: under AC power flow, with phases that pull on each other
+        or loads that depend on voltage. Otherwise it is straight or concave."""
+        circuit = self.feeder.circuit
+        return self.kind == "ac" and (isinstance(circuit, PhaseCircuit) or len(circuit.current_share) > 0)
+
     @cached_property
     def _linearisation(self) -> Linearisation:
         if self.kind == "paper":

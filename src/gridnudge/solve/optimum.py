@@ -35,7 +35,8 @@ class Optimum(NamedTuple):
     method: str
     """'none needed', 'lp', 'cvxpy', 'milp' or 'bracket'."""
     proven: bool = True
-    """False when an upper voltage limit or the export limit matters under AC power flow: `bound` is local."""
+    """False when `bound` is only local: under AC power flow, if an upper voltage limit or the export limit
+    matters, or the model `bends_either_way`."""
 
 
 def solve(

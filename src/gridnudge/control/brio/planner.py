@@ -3,6 +3,9 @@
 More demand lowers every voltage and raises the import. So limits come in two sides: those that heavy demand
 breaks (lower voltage, import) and those that light demand breaks (upper voltage, export). For one side, each
 range of demand has a best and a worst end, and both problems are a choice of one option a customer.
+
+On an unbalanced feeder, less demand on one phase can lower another's voltage. Then no end of a range is the
+best, so the hopeful solution may take any demand within a bracket, and each limit has its own worst case.
 """
 
 from typing import Any, NamedTuple
@@ -16,10 +19,12 @@ from gridnudge.grid.kernels import TOLERANCE_PU as FLOW_ERROR_PU
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
 from gridnudge.solve.choice.cheapest import cheapest_choice
 from gridnudge.solve.choice.cuts import Cuts
+from gridnudge.solve.choice.spans import cheapest_within
 from gridnudge.support.arrays import Floats
 
 HEAVY, LIGHT, BOTH = 1, -1, 0
 _SOLVER_SHARE = 0.2  # Of the gap, what each of the two solves may use up.
+_SLOPE_ERROR = 0.5  # How far slopes under stress may be from those at the setpoint, as a share.
 
 
 class Hope(NamedTuple):
@@ -46,6 +51,9 @@ class Planner:
         """How far each output moves for a MW at each customer (outputs x customers)."""
         self.monotone = bool(slopes[:-1].max() <= 1e-6 * self.reach[:-1].max() and slopes[-1].min() >= 0)
         """Whether the grid has the two sides described above. A strong reactive response can undo them."""
+        self._crossed = self.model.feeder.plant is not None and not self.monotone
+        self._rising = slopes > 0
+        self._target_gap = options.target_gap
 
     def aim(self, brackets: Brackets, limits: Limits) -> None:
         """Take the limits to keep, and find which side of them the customers are able to break."""
@@ -59,6 +67,8 @@ class Planner:
         """The deepest breach, in p.u., of any demands within one range a customer."""
         if not self.monotone:
             outputs = self.model.outputs((ranges.low_mw + ranges.high_mw) / 2)
+            if self.model.bends_either_way and np.isfinite(outputs).all():
+                return self._worst_corner(ranges, outputs)
             return deepest(self._inset((ranges.high_mw - ranges.low_mw) / 2), outputs)
         heavy = self._breach(HEAVY, ranges.high_mw) if self.side != LIGHT else -np.inf
         light = self._breach(LIGHT, ranges.low_mw) if self.side != HEAVY else -np.inf
@@ -93,6 +103,10 @@ class Planner:
         usable = _only(between, (between.start <= at_most) & (between.start >= np.reshape(lowest, (-1, 1))))
         if self.side != BOTH:
             return self._one_sided_hope(self.side, usable)
+        if self._crossed:
+            points = brackets.points
+            within = (points.start <= min(at_most, ceiling)) & (points.start >= np.reshape(lowest, (-1, 1)))
+            return self._crossed_hope(_only(points, within), usable, at_most)
         # With both sides at risk, the best demand may lie inside a bracket. Its ends only guide.
         first = _only(brackets.points, brackets.points.start == between.start.min(axis=1, keepdims=True))
         options = Ranges(*map(np.hstack, zip(usable, first, strict=True)))
@@ -103,6 +117,8 @@ class Planner:
     def hopeless(self, brackets: Brackets, ceiling: float) -> bool:
         """Whether one side is breached even if each customer does their best for it, up to the ceiling."""
         between = _within(brackets, ceiling)
+        if self._crossed:
+            return not self.model.bends_either_way and self._anywhere_within(between) is None
         usable = np.isfinite(between.start)
         least = np.where(usable, between.low_mw, np.inf).min(axis=1)
         most = np.where(usable, between.high_mw, -np.inf).max(axis=1)
@@ -113,6 +129,9 @@ class Planner:
 
         Only those who draw too much can mend one side, and only the others the other, so their costs add.
         """
+        if self._crossed and not self.model.bends_either_way:
+            hope = self._anywhere_within(_within(brackets, ceiling))
+            return hope.bound if hope else None
         if not self.monotone or self.side != BOTH:
             return None
         between, total = _within(brackets, ceiling), 0.0
@@ -128,6 +147,40 @@ class Planner:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._cuts = {name: Cuts.from_dict(cuts) for name, cuts in state.items()}
+
+    def _anywhere_within(self, ranges: Ranges) -> Hope | None:
+        """The cheapest choice of one range a customer, each at its start and with any of its demands."""
+        cuts, spans = self._cuts.setdefault("hope within", Cuts()), (ranges.low_mw, ranges.high_mw)
+        plan = cheapest_within(self.model, self.limits, ranges.start, spans, self._gap, cuts)
+        return None if plan is None else Hope(ranges.pick(plan.decision), plan.bound, plan.proven)
+
+    def _crossed_hope(self, points: Ranges, between: Ranges, at_most: float) -> Hope | None:
+        """A bracket too narrow to split holds a jump, and hoping for a demand inside it would never end. So
+        it is left out, which leaves the proof to `bound`."""
+        finest = self._target_gap * (
+            at_most / (4 * len(between.start)) if at_most < np.inf else between.start
+        )
+        narrow = np.isfinite(between.end) & (between.end <= between.start + finest)
+        hope = self._anywhere_within(
+            Ranges(*map(np.hstack, zip(points, _only(between, ~narrow), strict=True)))
+        )
+        if hope is None or not narrow.any():
+            return hope
+        widths = np.where(narrow, between.end, 0.0) - np.where(narrow, between.start, 0.0)
+        return Hope(hope.brackets, hope.bound - widths.max(axis=1).sum(), proven=False)
+
+    def _worst_corner(self, ranges: Ranges, middle: Floats) -> float:
+        """Slopes at the setpoint only estimate the worst case. Where that leaves doubt, solve its corner."""
+        half_mw = (ranges.high_mw - ranges.low_mw) / 2
+        spread, (lower, upper, scale) = self.reach @ half_mw * self.limits.scale, self.limits
+        estimate = np.stack([lower - middle, middle - upper]) * scale + spread
+        doubt = _SLOPE_ERROR * spread
+        upwards, rows = np.nonzero((estimate + doubt > TOLERANCE_PU) & (doubt > FLOW_ERROR_PU))
+        if not len(rows) or (estimate - doubt).max() > TOLERANCE_PU:
+            return float(estimate.max())
+        corners = np.unique((self._rising[rows] == upwards[:, None]) & (half_mw > 0), axis=0)
+        solved = (self.model.outputs(np.where(high, ranges.high_mw, ranges.low_mw)) for high in corners)
+        return max(deepest(self.limits, outputs) for outputs in (middle, *solved))
 
     def _one_sided_hope(self, side: int, between: Ranges) -> Hope | None:
         demand = between.low_mw if side == HEAVY else between.high_mw

@@ -71,6 +71,9 @@ class Brio(Algorithm):
             conclusion = progress.ending or "no certificate"
         else:
             conclusion = "searching" if known else f"{progress.ending or 'searching'}; no safe offer known"
+        if holding and known and not (doubt or certified) and search.planner.model.bends_either_way:
+            bound = None
+            conclusion += "; no bound, since this feeder's AC voltages are not concave in demand"
         return {"lower_bound": bound, "certified": certified, "conclusion": conclusion}
 
     def state(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from gridnudge.grid.limits import Limits
 from gridnudge.grid.model import GridModel
 from gridnudge.solve.choice.cuts import Cuts, Plan, cheapest_safe
-from gridnudge.solve.choice.menu import Menu, Rows
+from gridnudge.solve.choice.menu import Menu, Rows, Selection
 from gridnudge.solve.choice.select import select
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
@@ -31,16 +31,25 @@ def cheapest_choice(
         raise GridnudgeError("Every option's price and demand must be a finite number.")
     order = np.lexsort((price, demand_mw, owner))
     menu = Menu(start, price[order], demand_mw[order], np.zeros(len(price), dtype=bool))
+    return cheapest_on_menu(model, limits, menu, column[order], gap, cuts)
 
-    def plan_of(option: Ints, bound: float) -> Plan:
-        return Plan(menu.demand_mw[option], float(menu.price[option].sum()), bound, column[order[option]])
+
+def cheapest_on_menu(
+    model: GridModel, limits: Limits, menu: Menu, column: Ints, gap: float, cuts: Cuts
+) -> Plan | None:
+    """The same for a menu whose joined options have equal prices. `column` has a value for each option."""
+
+    def plan_of(found: Selection) -> Plan:
+        cost = float(menu.price[found.option].sum())
+        return Plan(found.of(menu.demand_mw), cost, found.bound, column[found.option])
 
     def solve(rows: Rows) -> Plan | None:
         found = select(menu, rows, gap)
-        return None if found is None else plan_of(found.option, found.bound)
+        return None if found is None else plan_of(found)
 
     cheapest = menu.cheapest()
-    plan = cheapest_safe(model, limits, plan_of(cheapest, menu.price[cheapest].sum()), solve, cuts)
+    unpaid = plan_of(Selection(cheapest, np.zeros(len(cheapest)), menu.price[cheapest].sum()))
+    plan = cheapest_safe(model, limits, unpaid, solve, cuts)
     if plan is None:
         return None
     cuts.keep_tight(limits, plan.demand_mw, _KEEP_WITHIN_PU, newest=len(limits.scale))

@@ -5,6 +5,9 @@ the substation's import is convex. So a tangent of a lower voltage limit or of t
 safe demand: such cuts pile up, and a solver's bound stays a bound. A tangent of an upper voltage limit or
 of the export limit excludes some safe demands: it is moved to each new candidate until the cost stops
 falling, and the result is only a local optimum.
+
+On a model that `bends_either_way`, any tangent may exclude safe demands, so every result is local. Those that
+are seen to overstate a breach are moved, and the others pile up.
 """
 
 from collections.abc import Callable
@@ -22,6 +25,8 @@ _MAX_ROUNDS = 60
 _PATIENT_ROUNDS = 25  # After these, give up exactness and aim inside the limits.
 _ROUNDING_PU = 1e-12  # No solver notices a shallower cut,
 _SHALLOW_PU = 1e-8  # and some overlook one of up to this depth.
+_OVERSTATED_PU = 3e-8  # More than the error of a power flow.
+_MOST_NEW_CUTS = 200  # On an OpenDSS feeder, thousands of nodes can breach together and say the same.
 _SETTLED = 1e-7  # A smaller relative fall in cost ends a local search.
 
 
@@ -98,9 +103,14 @@ class Cuts:
         return Rows(self.slopes * scale[:, None], (limit - self.intercept) * scale + TOLERANCE_PU)
 
     def conservative(self, model: GridModel, limits: Limits) -> Any:
-        """Which tangents exclude some safe demands."""
+        """Which tangents may exclude some safe demands."""
         substation = self.output == len(limits.scale) - 1
-        return ((self.side > 0) != substation) & (model.kind == "ac")
+        return (((self.side > 0) != substation) & (model.kind == "ac")) | model.bends_either_way
+
+    def overstated(self, limits: Limits, demand_mw: Floats, outputs: Floats) -> Any:
+        """Which tangents make this demand look less safe than its outputs are."""
+        error = self.intercept + self.slopes @ demand_mw - outputs[self.output]
+        return error * self.side * limits.scale[self.output] > _OVERSTATED_PU
 
 
 def cheapest_safe(
@@ -155,12 +165,16 @@ def _cut_off(model: GridModel, limits: Limits, cuts: Cuts, demand_mw: Floats, ou
     if np.isnan(outputs).any():
         demand_mw, outputs = _short_of_collapse(model, limits, demand_mw)
     wanted = np.zeros((2, len(outputs)), dtype=bool)  # The lower limits, then the upper.
-    breached = np.flatnonzero(limits.breach(outputs) > TOLERANCE_PU)
+    breach = limits.breach(outputs)
+    breached = np.flatnonzero(breach > TOLERANCE_PU)
+    if model.feeder.plant:
+        breached = breached[np.argsort(-breach[breached], kind="stable")[:_MOST_NEW_CUTS]]
     wanted[(outputs > limits.upper)[breached].astype(int), breached] = True
     upper = (cuts.side > 0).astype(int)
     if model.kind != "ac":
         wanted[upper, cuts.output] = False
     elif (local := cuts.conservative(model, limits)).any():
+        local = cuts.overstated(limits, demand_mw, outputs) if model.bends_either_way else local
         wanted[upper[local], cuts.output[local]] = True
         cuts.keep(~local)
     upper, which = np.nonzero(wanted)
