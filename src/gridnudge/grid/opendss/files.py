@@ -1,15 +1,17 @@
 """Follow a master file through the files that it names."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
-from gridnudge.grid.opendss.commands import FOLLOWED, Command, Vetter, data_file
+from gridnudge.grid.opendss.commands import COORDINATES, FOLLOWED, Command, Vetter, data_file
 from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.text import decode
 
 MOST_BYTES = 2**29
 MOST_FILES = 200_000  # a few files that each redirect twice to the next would never end
+_COORDINATES = re.compile(r"bus_?(coords?|xy)\.(dat|csv|txt|dss)$", re.IGNORECASE)
 
 
 def text_of(path: Path) -> str:
@@ -31,6 +33,13 @@ def _located(folder: Path, name: str) -> Path:
                 alike = [one.name for one in folder.iterdir() if one.name.lower() == part.lower()]
         folder /= alike[0] if len(alike) == 1 else part
     return folder
+
+
+def _coordinates_beside(master: Path) -> Path | None:
+    with suppress(OSError):
+        found = [one for one in master.parent.iterdir() if _COORDINATES.search(one.name) and one.is_file()]
+        return found[0] if len(found) == 1 else None
+    return None
 
 
 @contextmanager
@@ -63,6 +72,10 @@ class Model:
         self._vetter, self._folder = Vetter(), master.parent
         self.skipped = self._vetter.skipped
         self._read(master, [])
+        placed = any(command.verb in COORDINATES for _, command, _ in self.steps)
+        self.coordinates = None if placed else _coordinates_beside(master)
+        """A file of coordinates that the model leaves for another script to load."""
+        self.files += [self.coordinates] if self.coordinates else []
 
     def _find(self, name: str, ending: str = "") -> Path:
         for path in (_located(self._folder, name), _located(self._folder, name + ending)):

@@ -31,6 +31,13 @@ class _Solver:
         self._plant, self._engine = plant, started(tuple(plant.script))
         self._engine.run(f"set tolerance={TOLERANCE_PU}")
         self._controls, self._start = Controls(self._engine), self._engine.volts
+        inverters = [*self._engine.elements("invcontrol"), *self._engine.elements("expcontrol")]
+        self._controlled = bool(self._controls.elements or inverters)
+        turning = [
+            one.Properties("reversible").Val[0] in "yYtT" for one in self._engine.elements("regcontrol")
+        ]
+        self.remembers = bool(inverters) or any(turning)
+        """Whether a control has a state that cannot be set, only brought about by solving."""
         self._nodes = np.array(plant.nodes)
         self._base_volts = 1e3 * np.array(plant.base_kv)[self._nodes]
         self.settled = self._solution()
@@ -52,6 +59,10 @@ class _Solver:
             return None
         self._controls.move(positions)
         engine.set_loads(self._plant.loads, 1e3 * power.real, 1e3 * power.imag)
+        # A control that acts makes the engine rebuild its matrix, with that moment's loads in it. Rebuilding
+        # every time keeps earlier intervals out of the last digits.
+        if self._controlled:
+            engine.context.YMatrix.SystemYChanged = True
         engine.volts = self._start
         engine.circuit.Solution.Hour += 24  # the same time of day, with every dead time over
         solution = self._solution() if engine.solve(controls) else None
@@ -68,7 +79,7 @@ class Unbalanced:
         self._leg_powers = self._circuit.powers(np.asarray(fixed_mvar), np.asarray(mvar_per_mw))
         self._solver, self._ends = _Solver(self._plant), feeder.branches
         self._positions = self._solver.settled.positions
-        self._last_mw: Floats | None = None
+        self._last = feeder.demand_mw + 1j * feeder.demand_mvar
         self._previewed: tuple[bytes, Solution | None] | None = None
         self._linear: Linearisation | None = None
         self._size = len(feeder.buses) + 1 + len(self._ends.names)
@@ -114,9 +125,9 @@ class Unbalanced:
         return np.append(self._circuit.readings(solution.voltage), loading)
 
     def advance(self, demand_mw: Floats) -> Floats:
-        solution = self._solver.solve(self._positions, self._power(demand_mw), controls=True)
-        if solution:
-            self._positions, self._last_mw = solution.positions, np.array(demand_mw, float)
+        power = self._power(demand_mw)
+        if solution := self._solver.solve(self._positions, power, controls=True):
+            self._positions, self._last = solution.positions, power
         self._previewed = None
         return self._outputs(solution)
 
@@ -124,6 +135,8 @@ class Unbalanced:
         power = self._power(demand_mw)
         if self._previewed is None or self._previewed[0] != power.tobytes():
             acting = self._circuit.nodes <= MOST_NODES_FORESEEN
+            if acting and self._previewer.remembers:
+                self._previewer.solve(self._positions, self._last, controls=True)
             self._previewed = power.tobytes(), self._previewer.solve(self._positions, power, acting)
             self._linear = None
         return self._previewed[1]
@@ -160,13 +173,13 @@ class Unbalanced:
         return self._ends.tangent(self._linear, self._end_currents(solution), weight, rows)
 
     def state(self) -> dict[str, Any]:
-        last_mw = None if self._last_mw is None else self._last_mw.tolist()
-        return {"positions": self._positions, "last_mw": last_mw}
+        last = self._last.view(float).tolist() if self._solver.remembers else []
+        return {"positions": self._positions, "last": last}
 
     def restore(self, state: dict[str, Any]) -> None:
         if len(state["positions"]) != len(self._positions):
             raise GridnudgeError(f"The saved positions are not those of the controls of {self._name}.")
-        self._positions, self._last_mw, self._previewed = state["positions"], None, None
-        if state["last_mw"] is not None:  # this turns reversible regulators and inverters as they were
-            self.advance(np.array(state["last_mw"], float))
-            self._positions = state["positions"]
+        self._positions, self._previewed = state["positions"], None
+        if state["last"]:
+            self._last = np.array(state["last"], float).view(complex)
+            self._solver.solve(self._positions, self._last, controls=True)

@@ -9,6 +9,8 @@ from gridnudge.grid.opendss.engine import Engine
 TOLERANCE_PU = 1e-7
 # On a larger feeder a preview holds the controls: letting them act costs five times as much.
 MOST_NODES_FORESEEN = 5000
+FROZEN = "are frozen in a study"
+"""Marks the note that a study's report repeats beside its results."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from gridnudge.grid.opendss.devices import Device
 from gridnudge.grid.opendss.engine import Engine
 from gridnudge.grid.opendss.files import Model, blaming
 from gridnudge.grid.opendss.layout import BRANCHES, Layout
-from gridnudge.grid.opendss.plant import MOST_NODES_FORESEEN, Controls, Plant
+from gridnudge.grid.opendss.plant import FROZEN, MOST_NODES_FORESEEN, Controls, Plant
 from gridnudge.grid.opendss.script import first_reading, started, vetted
 from gridnudge.support.errors import GridnudgeError
 
@@ -43,7 +43,7 @@ def _settled(script: tuple[str, ...], notes: list[str]) -> tuple[tuple[str, ...]
         raise GridnudgeError(
             f"gridnudge does not model {_some(found)}. Put a load or a generator in its place, or disable it."
         )
-    if engine.run("get cktmodel").lower().startswith("p"):
+    if engine.run("get cktmodel").lower() != "multiphase":
         raise GridnudgeError("this is a positive-sequence equivalent. Give the model with all its phases.")
     if engine.run("get loadmodel").lower().startswith("a"):
         raise GridnudgeError("'Set LoadModel=Admittance' is not supported. Give the loads model=2 instead.")
@@ -63,6 +63,10 @@ def _settled(script: tuple[str, ...], notes: list[str]) -> tuple[tuple[str, ...]
     engine = started(script := (*script, *ending))
     if not engine.circuit.Solution.Converged:
         raise GridnudgeError("OpenDSS finds no solution at nominal demand. Try a lower 'Set LoadMult='.")
+    if engine.circuit.Solution.ControlIterations >= engine.circuit.Solution.MaxControlIterations:
+        notes.append(
+            "The controls hunt at nominal demand, and are left where they got to. Check their bands."
+        )
     return script, engine
 
 
@@ -204,11 +208,26 @@ def _control_notes(engine: Engine, nodes: int) -> Iterator[str]:
     if engine.run("get controlmode").lower() == "off":
         yield f"The model switches its controls off ({found}), so they never move."
         return
-    yield (f"Controls ({found}) act in a season. A study freezes them where they settle at nominal demand.")
+    yield (f"Controls ({found}) {FROZEN}, where they settle at nominal demand. In a season they act.")
     if nodes > MOST_NODES_FORESEEN and Controls(engine).elements:
         yield "On a feeder of this size, a season's operators plan as if the controls will hold."
     if timed := [one.Name for one in engine.elements("capcontrol") if one.Properties("type").Val[0] in "tT"]:
         yield f"The model's clock stands still, so time controls never switch: {_some(timed)}."
+
+
+def _placed(
+    known: dict[str, Any], edges: list[tuple[str, str]], model: Model, notes: list[str]
+) -> dict[str, Any]:
+    """If most buses have coordinates, each of the others takes those of a neighbour."""
+    buses = {bus for edge in edges for bus in edge}
+    if len(buses & known.keys()) <= len(buses) / 2:
+        return {}
+    if model.coordinates:
+        notes.append(f"The model loads no coordinates, so those of {model.coordinates.name} are used.")
+    both_ways = edges + [(b, a) for a, b in edges]
+    while found := {b: known[a] for a, b in both_ways if a in known and b not in known}:
+        known = known | found
+    return known
 
 
 def read_opendss(path: Path) -> Feeder:
@@ -225,6 +244,7 @@ def read_opendss(path: Path) -> Feeder:
         if model.skipped:
             notes.append(f"These commands were skipped: {', '.join(sorted(model.skipped))}.")
         branches, places = _branches(layout, engine, script, notes), [one.place for one in customers]
+        edges = layout.edges()
         # From here on, a load's kW is the demand that is asked for.
         engine.run(unscaled := "set loadmult=1 year=0")
         feeder = Feeder(
@@ -232,8 +252,8 @@ def read_opendss(path: Path) -> Feeder:
             [one.name for one in customers],
             list(buses),
             list(dict.fromkeys(one.buses[0] for one in layout.sources)),
-            list(layout.edges()),
-            {bus.lower(): at for bus, at in positions.items()},
+            edges,
+            _placed(positions, edges, model, notes),
             notes,
             circuit,
             np.array([one.power for one in customers]),

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -78,12 +79,18 @@ def first_reading(model: Model) -> tuple[tuple[str, ...], dict[str, tuple[float,
                 _run(engine, str(_with_copies(command, files, folder)))
                 if command.verb not in COORDINATES:
                     script.append(str(_without_files(engine, command, files)))
+        if model.coordinates:
+            with suppress(GridnudgeError):  # the model did not ask for it
+                engine.run("makebuslist")
+                engine.run(
+                    str(_with_copies(Command("buscoords", "", [("", "")]), {0: model.coordinates}, folder))
+                )
     if not engine.context.NumCircuits:
         raise GridnudgeError(
             f"{model.files[0].name} defines no circuit. Give the master file, with the 'New Circuit' line."
         )
     buses = engine.circuit.Buses if engine.circuit.NumBuses else ()
-    return tuple(script), {bus.Name: (bus.x, bus.y) for bus in buses if bus.Coorddefined}
+    return tuple(script), {bus.Name.lower(): (bus.x, bus.y) for bus in buses if bus.Coorddefined}
 
 
 @lru_cache(maxsize=2)

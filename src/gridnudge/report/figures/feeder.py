@@ -17,7 +17,7 @@ from gridnudge.report.figures.layout import single_line, tangled
 from gridnudge.report.words import counted, number
 from gridnudge.study.instance import Grid, read_instances
 from gridnudge.study.scenario import Population
-from gridnudge.support.arrays import Floats
+from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.storage import read_about
 
 PAID = "#C2185B"
@@ -32,11 +32,17 @@ def _places(feeder: Feeder) -> tuple[Mapping[Any, Any], list[Any], bool]:
     if buses <= known.keys() and len({tuple(known[bus]) for bus in buses}) > len(buses) / 2:
         lines = [[known[a], known[b]] for a, b in feeder.edges if a in known and b in known]
         # Small test feeders come with made-up coordinates, and then a diagram is easier to read.
-        if not (len(lines) < min(len(buses), SMALL_FEEDER) and tangled(lines)):
+        if feeder.plant or not (len(lines) < min(len(buses), SMALL_FEEDER) and tangled(lines)):
             return known, lines, True
     places = single_line(feeder.edges, feeder.substations)
     ends = (sorted((places[a], places[b])) for a, b in feeder.edges if a in places and b in places)
     return places, [[near, (near[0], far[1]), far] for near, far in ends], False
+
+
+def _worst_nodes(feeder: Feeder, breach: Floats) -> Ints:
+    """For each bus, the place in `feeder.buses` of its node with the deepest breach."""
+    buses, order = feeder.whole_buses, np.argsort(breach[:-1], kind="stable")
+    return np.sort(list({buses[node]: node for node in order}.values()))
 
 
 def _state(outputs: Floats, grid: Grid) -> str:
@@ -45,7 +51,8 @@ def _state(outputs: Floats, grid: Grid) -> str:
     words = (
         f"{'Highest' if high else 'Lowest'} {outputs[:-1].max() if high else outputs[:-1].min():.4f} p.u., "
     )
-    words += f"{unsafe[:-1].sum():,} of {len(unsafe) - 1:,} buses past a limit"
+    noun = "nodes" if grid.feeder.plant else "buses"
+    words += f"{unsafe[:-1].sum():,} of {len(unsafe) - 1:,} {noun} past a limit"
     if (population.import_max_mw, population.export_max_mw) != (None, None):
         words += f"\nImport {number(outputs[-1])} MW, {'past' if unsafe[-1] else 'within'} its limit"
     return words
@@ -96,11 +103,14 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     voltages = style.finite(limit, *(one[:-1] for one in outputs))
     colours: dict[str, Any] = {"cmap": "viridis_r" if high else "viridis", "linewidths": 0}
     colours["norm"] = Normalize(voltages.min() - 0.002, voltages.max() + 0.002)
-    size = float(np.clip(170 / np.sqrt(len(buses)), 3, 36))
+    size = float(np.clip(170 / np.sqrt(len(set(feeder.whole_buses))), 3, 36))
     for axes, title, offer, now in zip(panels, titles, offers.values(), outputs, strict=True):
-        unsafe = grid.limits.breach(now)[:-1] > TOLERANCE_PU
+        breach = grid.limits.breach(now)
+        # Within the limits, a bus shows the phase that is nearest to the limit under stress.
+        nodes = _worst_nodes(feeder, np.where(breach > TOLERANCE_PU, 10 + breach, now if high else -now))
+        unsafe = breach[nodes] > TOLERANCE_PU
         axes.add_collection(LineCollection(lines, colors="#999999", linewidths=size / 60 + 0.2, zorder=1))
-        for which, marker, area in ((~unsafe, "o", size), (unsafe, "X", 1.8 * size)):
+        for which, marker, area in ((nodes[~unsafe], "o", size), (nodes[unsafe], "X", 1.8 * size)):
             x, y = buses[which].T
             dots = axes.scatter(x, y, area, now[:-1][which], marker=marker, **colours)
         axes.plot(*substations.T, "s", color=style.INK, markersize=6)
@@ -116,6 +126,6 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
             axes.set_aspect("equal", "datalim")
     box = panels[-1].get_position(original=True)
     bar = figure.colorbar(dots, figure.add_axes((box.x1 + 0.015, box.y0, 0.014, box.height)))
-    bar.set_label(f"Voltage (p.u.); limit {limit:g}")
+    bar.set_label(f"{'Worst phase' if feeder.plant else 'Voltage'} (p.u.); limit {limit:g}")
     bar.ax.axhline(limit, color=PAID, linewidth=1.5)
     yield figure

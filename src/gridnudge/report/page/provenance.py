@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from gridnudge.grid.feeder import Feeder
+from gridnudge.grid.opendss.plant import FROZEN
 from gridnudge.report.page.results import Results
 from gridnudge.report.words import counted, listed, number
 
@@ -63,7 +64,7 @@ def _feeders(paths: Sequence[Path], households: int) -> Iterator[Fact]:
         else:
             words += "Each customer has a household of its own."
         yield "Feeder", words
-        yield from (("Note", note) for note in feeder.notes)
+        yield from ((CAVEAT if FROZEN in note else "Note", note) for note in feeder.notes)
 
 
 def _by_scenario(inputs: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
