@@ -5,9 +5,12 @@ from pathlib import Path
 
 from gridnudge.control import registry
 from gridnudge.control.custom import CustomOptions
+from gridnudge.control.learner.options import Terms
 from gridnudge.control.live import Situation
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.response import family
+from gridnudge.season.customers import Behaviour
+from gridnudge.season.settings import FixedOptions, Season, SeasonSweep
 from gridnudge.study.scenario import Scenario
 from gridnudge.study.schema import Config, Sweep
 
@@ -18,6 +21,7 @@ ENTRY_ROWS = """\
 | `also_on` | `[]` | Other plants to repeat the scenario on. |
 | `feeder` | | A feeder for this scenario alone. |
 """
+OPERATORS_ROW = "| `operators` | all but BRIO, DAIO and III | A list of names, or settings by name. |\n"
 
 
 def table(model, skip=()):
@@ -58,7 +62,13 @@ def page():
         *(f"### {name}\n\n" + table(registry.options_class(name)) for name in registry.BUILT_IN),
         "### Your own\n\nAny other key is passed to your class.\n\n" + table(CustomOptions, ["keywords"]),
         "## Sweeps\n\n" + table(Sweep),
+        "## A season\n\nUnder `season`.\n\n" + table(Season) + OPERATORS_ROW,
+        "### Its customers\n\nUnder `season.customers`.\n\n"
+        + table(Behaviour).replace("required", "the preset's"),
+        "### The operator `fixed`\n\n" + table(FixedOptions),
+        "### A season's sweeps\n\n" + table(SeasonSweep),
         "## Controllers\n\nKeywords of `gridnudge.controller`.\n\n" + table(Situation),
+        "### The learner\n\nIn place of those, besides `history_mw`.\n\n" + table(Terms),
     ]
     return "\n".join(parts)
 

@@ -132,15 +132,15 @@ def init(given: argparse.Namespace) -> int:
         shutil.copyfile(source, target)
     study = folder / "study.yaml"
     print(f"Edit {study}, then: gridnudge run --config {study}")
+    print(f"To replay a season of your meter data, start from {folder / 'season.yaml'} instead.")
     return 0
 
 
 def check(given: argparse.Namespace) -> int:
     """Check a study, or test your own algorithm or response family."""
-    from gridnudge.plan.study import Plan
+    from gridnudge.plan.choose import plans_for
     from gridnudge.study.conformance import conformance, conformance_in
     from gridnudge.study.overlay import gather
-    from gridnudge.study.study import load_study
 
     (file,) = _config_files(given.file)
     if file.suffix.lower() not in (".yaml", ".yml", ".json"):
@@ -148,9 +148,10 @@ def check(given: argparse.Namespace) -> int:
     elif given.set:
         raise GridnudgeError(f"--set is for a Python file. Write a study's settings in {file}.")
     else:
-        plan = Plan(load_study(gather([file], {})))
+        plan, _ = plans_for(gather([file], {}))
+        plan.check_inputs(remember=False)
         print(f"{plan.describe()}\nok    its settings are valid, and the files that it names exist")
-        outcomes = conformance_in(plan.study)
+        outcomes = conformance_in(*plan.study.plug_ins())
     failed = False
     for words, failure in outcomes:
         print(f"FAIL  {words}: {failure}" if failure else f"ok    {words}")

@@ -15,8 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from gridnudge.plan.inputs import LOADS, RECORDS
 from gridnudge.plan.report import ReportPlan
-from gridnudge.plan.study import LOADS, READING, RECORDS, Plan
+from gridnudge.plan.study import READING, Plan
 from gridnudge.report import words
 from gridnudge.report.claims import THEOREMS
 from gridnudge.report.digest import closing_words

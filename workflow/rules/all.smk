@@ -1,5 +1,15 @@
 include: "common.smk"
 include: "inputs.smk"
-include: "simulate.smk"
-include: "tables.smk"
+
+
+if plan.is_season:
+
+    include: "season.smk"
+
+else:
+
+    include: "simulate.smk"
+    include: "tables.smk"
+
+
 include: "report.smk"

@@ -1,7 +1,7 @@
 from inspect import signature
 
 from gridnudge.plan.effort import minutes_for, seconds_for
-from gridnudge.plan.study import RECORDS
+from gridnudge.plan.inputs import RECORDS
 from gridnudge.plan.workers import perform
 
 FIRST = 10**9  # the priority of jobs that long ones wait for

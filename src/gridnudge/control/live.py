@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from gridnudge.control.interface import AlgorithmSettings, Briefing
 from gridnudge.control.registry import BUILT_IN, Contender, choose
+from gridnudge.control.saved import KIND, LEARNER, save_state
 from gridnudge.grid.feeder import Feeder, checked_vector
 from gridnudge.grid.model import GridModel
 from gridnudge.grid.names import ModelKind
@@ -19,10 +20,9 @@ from gridnudge.response.family import Traits
 from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError, suggest
 from gridnudge.support.settings import check
-from gridnudge.support.storage import FORMAT_VERSION, atomic, check_version
+from gridnudge.support.storage import check_version
 from gridnudge.support.userfiles import user_path
 
-_KIND = "gridnudge controller"
 _VECTORS = ("setpoint_mw", "setpoint_mvar", "threshold", "excess_mw")
 
 
@@ -131,29 +131,27 @@ class Controller:
 
     def save(self, path: str | Path) -> None:
         """Write all that is needed to resume, feeder included, as JSON."""
-        saved = {
-            "kind": _KIND,
-            "format_version": FORMAT_VERSION,
-            "algorithm": self._contender.model_dump(),
-            "situation": self._situation.model_dump(),
-            "feeder": self._feeder.to_dict(),
-            "state": self._algorithm.state(),
-        }
-        with atomic(user_path(path)) as scratch:
-            scratch.write_text(json.dumps(saved), encoding="utf-8")
+        situation, state = self._situation.model_dump(), self._algorithm.state()
+        save_state(path, self._contender.model_dump(), self._feeder, situation=situation, state=state)
 
 
-def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **settings: Any) -> Controller:
+def controller(
+    algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike | None = None, **settings: Any
+) -> Any:
     """A controller that offers incentives to bring `feeder` within its limits.
 
-    `algorithm` is `brio`, `iii`, `daio`, `foio`, `zoio`, or the path of your own Python file. `settings`
-    are the limits (`v_min`, `v_max`, ...), what is known of the grid and the customers, and the algorithm's
-    own options: see docs/controllers.md.
+    `algorithm` is `learner`, which needs `history_mw` and no setpoint; or `brio`, `iii`, `daio`, `foio`,
+    `zoio`, or the path of your own Python file. `settings` are the limits (`v_min`, `v_max`, ...), what is
+    known of the grid and the customers, and the algorithm's own options: see docs/controllers.md.
     """
     if not isinstance(feeder, Feeder):
         raise GridnudgeError("feeder must come from gridnudge.load_feeder(...).")
-    given = {"setpoint_mw": setpoint_mw, **settings}
+    given = settings if setpoint_mw is None else {"setpoint_mw": setpoint_mw, **settings}
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
+    if algorithm == LEARNER:
+        from gridnudge.control.learner.live import LiveLearner  # it alone needs pandas
+
+        return LiveLearner.begin(feeder, **given)
     for name in _VECTORS:
         if (values := given.get(name)) is not None:
             same_for_all = name == "threshold" and np.isscalar(values)
@@ -164,7 +162,7 @@ def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **
     if name.endswith(".py"):
         name, given["file"] = "custom", str(user_path(algorithm).resolve())
     elif name not in BUILT_IN:
-        raise GridnudgeError(f"There is no algorithm '{name}'. {suggest(name, BUILT_IN)}")
+        raise GridnudgeError(f"There is no algorithm '{name}'. {suggest(name, [*BUILT_IN, LEARNER])}")
     else:
         allowed = [*choose(name, name, {}, name).options, *Situation.model_fields]
         for key in sorted(given.keys() - set(allowed)):
@@ -175,13 +173,17 @@ def controller(algorithm: str | Path, feeder: Feeder, setpoint_mw: ArrayLike, **
     return Controller(contender, feeder, situation)
 
 
-def load_controller(path: str | Path, algorithm: str | Path | None = None) -> Controller:
+def load_controller(path: str | Path, algorithm: str | Path | None = None) -> Any:
     """Resume from `Controller.save`. Opening a file runs no code: for your own algorithm, name its file."""
     try:
         saved = json.loads(user_path(path).read_bytes())
-        if saved["kind"] != _KIND:
+        if saved["kind"] != KIND:
             raise KeyError("kind")
         check_version(saved["format_version"], Path(path))
+        if saved["algorithm"] == LEARNER:
+            from gridnudge.control.learner.live import LiveLearner
+
+            return LiveLearner.resume(saved)
         contender = Contender(**saved["algorithm"])
         if contender.base not in BUILT_IN:
             if algorithm is None:

@@ -3,12 +3,22 @@
 from pathlib import Path
 from typing import Any
 
+from gridnudge.loads.dataset import Loads
 from gridnudge.loads.read import read_loads
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.store import write_loads
+from gridnudge.loads.synthetic import synthetic_season
+
+
+def read(settings: dict[str, Any]) -> Loads:
+    """A season's settings have `season_days`, which for synthetic loads is how many it needs."""
+    given = LoadSettings(**settings["loads"])
+    if settings.get("season_days"):
+        return synthetic_season(settings["season_days"], settings["seed"], given.step_minutes or 30)
+    return read_loads(given, seed=settings["seed"], net="season_days" in settings)
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
-    loads = read_loads(LoadSettings(**settings["loads"]), seed=settings["seed"])
+    loads = read(settings)
     print(loads.describe())
     write_loads(loads, outputs[0])

@@ -3,11 +3,13 @@
 import json
 import math
 import os
+from pathlib import Path
 from typing import Any
 
 from gridnudge.control.registry import offers_per_iteration
 from gridnudge.study.scenario import Scenario
 from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.storage import read_about
 
 # CPU seconds on case33bw, rounded up from the logs of the shipped studies. PYTHON_SECONDS is a guess.
 INSTANCE_SECONDS = 0.003  # each seed and minute
@@ -18,6 +20,8 @@ RUN_SECONDS = 0.003  # each run and minute, besides its iterations
 OFFER_SECONDS = {"paper": 0.4e-6, "linear": 0.4e-6, "ac": 2e-6}  # each offer of a compiled rule, by plant
 PYTHON_SECONDS = 100e-6  # each iteration of a user's algorithm
 BRIO_SECONDS = 0.4  # each run and minute
+# each interval of a season. Other operators forecast, or are a user's.
+INTERVAL_SECONDS = {"none": 2e-5, "cap": 1e-4, "foio": 2e-4, "zoio": 2e-4, "hindsight": 5e-4, "": 1.5e-3}
 JOB_SECONDS = 0.2  # each job on a block of seeds, besides those
 OTHER_SECONDS = {"feeder": 7.0, "claims": 4.0}  # any further job takes about 2
 CASE33_BYTES = 8192  # A stored feeder's size stands for its number of buses.
@@ -49,21 +53,37 @@ def _run_seconds(scenario: dict[str, Any], contender: dict[str, Any], minutes: i
     return float(RUN_SECONDS * minutes + each * iterations)
 
 
+def _study_seconds(kind: str, settings: dict[str, Any]) -> float:
+    scenario = settings.get("scenario") or settings["population"]
+    minutes = 1 if scenario["change"] == "none" else scenario["minutes"]
+    first = max(FIRST_BASELINE_SECONDS.get(one["family"], 1.0) for one in scenario["response"])
+    return {
+        "instances": INSTANCE_SECONDS * minutes,
+        "baselines": first + BASELINE_SECONDS * minutes,
+        "theorems": THEOREM_SECONDS,
+        "runs": sum(_run_seconds(scenario, one, minutes) for _, one in settings.get("points", [])),
+    }[kind]
+
+
+def _season_seconds(settings: dict[str, Any], feeder: str | None) -> float:
+    stored, season = Path(feeder).with_name("loads.parquet") if feeder else None, settings["season"]
+    loads = (
+        read_about(stored)["loads"]
+        if stored and stored.exists()
+        else {"step_minutes": 30, "readings": 17_520}
+    )
+    intervals = season["days"] and (season["days"] + season["history_days"]) * 24 * 60 / loads["step_minutes"]
+    each = INTERVAL_SECONDS.get(settings["operator"]["base"], INTERVAL_SECONDS[""])
+    return float(each * (intervals or loads["readings"]))
+
+
 def seconds_for(spec: str, feeder: str | None) -> float:
     """The expected work of the job that has this spec, and reads this stored feeder."""
     job = json.loads(spec)
     kind, settings = job["module"].rpartition(".")[2], job["settings"]
     if "base_seed" not in settings:
         return OTHER_SECONDS.get(kind, 2.0)
-    scenario = settings.get("scenario") or settings["population"]
-    minutes = 1 if scenario["change"] == "none" else scenario["minutes"]
-    first = max(FIRST_BASELINE_SECONDS.get(one["family"], 1.0) for one in scenario["response"])
-    each_seed = {
-        "instances": INSTANCE_SECONDS * minutes,
-        "baselines": first + BASELINE_SECONDS * minutes,
-        "theorems": THEOREM_SECONDS,
-        "runs": sum(_run_seconds(scenario, one, minutes) for _, one in settings.get("points", [])),
-    }[kind]
+    each_seed = _season_seconds(settings, feeder) if kind == "season" else _study_seconds(kind, settings)
     # The feeder may be missing while jobs are ordered, but not at submission.
     size = os.path.getsize(feeder) / CASE33_BYTES if feeder and os.path.exists(feeder) else 1.0
     return JOB_SECONDS + each_seed * len(range(*settings["seeds"])) * max(1.0, size)

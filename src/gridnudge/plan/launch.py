@@ -14,12 +14,12 @@ from platformdirs import site_config_path, user_config_path
 from tqdm import tqdm
 
 from gridnudge.jobs.execute import FAILED
+from gridnudge.plan.choose import plans_for
 from gridnudge.plan.start import LAUNCHER, WORK
-from gridnudge.plan.study import LOADS, Plan
-from gridnudge.study.study import digest, load_study
+from gridnudge.study.study import digest
 from gridnudge.support.bundle import PROFILES, SNAKEFILE
 from gridnudge.support.errors import GridnudgeError
-from gridnudge.support.storage import atomic, read_about
+from gridnudge.support.storage import atomic
 
 _FINISHED = re.compile(r"Finished jobid: (\d+)")
 _BAR = "{desc}: {percentage:3.0f}% of the work|{bar}| {elapsed}, {remaining} left"
@@ -31,7 +31,7 @@ MOST_CAUSES = 10
 
 def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> int:
     """Run the study that `overlay` describes. Returns the exit code."""
-    plan = Plan(load_study(overlay))
+    plan, _ = plans_for(overlay)
     dry = any(map(_DRY.match, snakemake_arguments))
     if not dry:  # the Snakefile describes a dry run
         # Snakemake's other commands, such as --dag, need stdout to themselves.
@@ -49,6 +49,8 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
             f"Cannot write to {plan.out}: {error.strerror}. Mend that, or choose another folder with --out."
         ) from None
 
+    if _is_whole_run(snakemake_arguments):
+        plan.check_inputs(remember=True)
     arguments = list(_with_our_profiles(snakemake_arguments))
     cores = [] if any(map(_CORES.match, arguments)) else ["--cores", "all"]
     command = [sys.executable, "-m", "snakemake", "--configfile", str(config), *cores]
@@ -62,9 +64,7 @@ def launch(overlay: Mapping[str, Any], snakemake_arguments: Sequence[str]) -> in
     else:
         code = _with_progress(command, environment | {WORK: "1"})
     if code == 0 and _is_whole_run(arguments):
-        from gridnudge.report.digest import closing_words
-
-        print(*load_notes(plan), closing_words(plan.out), sep="\n")
+        print(plan.closing_words())
     if code < 0:
         print("gridnudge: Snakemake was killed. Run the same command again to go on.", file=sys.stderr)
     return code if code >= 0 else 128 - code
@@ -93,21 +93,6 @@ def _is_whole_run(arguments: Sequence[str]) -> bool:
         if not (belongs and (_CORES.match(option) or _WHERE.match(option))):
             return False
     return True
-
-
-def load_notes(plan: Plan) -> list[str]:
-    """What was assumed in reading the loads, and where households had to be reused."""
-    from gridnudge.grid.feeder import Feeder
-
-    loads = read_about(plan.out / LOADS)["loads"]
-    notes = list(loads["notes"])
-    for path, source in plan.feeders().items():
-        if (customers := len(Feeder.open(plan.out / path).customers)) > loads["households"]:
-            notes.append(
-                f"{Path(source).name} has {customers:,} customers and the loads have {loads['households']:,} "
-                "households, so households are reused with time shifts."
-            )
-    return [f"Note: {note}" for note in notes]
 
 
 def _with_commentary(command: list[str], environment: dict[str, str]) -> int:

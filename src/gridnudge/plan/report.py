@@ -1,34 +1,21 @@
 """The jobs that draw a study's figures and write its page. Nothing here imports pandas or matplotlib."""
 
-import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from gridnudge.plan.drawings import TEMPLATES, THE_LOADS, Drawing, Figures
+from gridnudge.plan.inputs import feeder_path
 from gridnudge.plan.spec import Job, job
-from gridnudge.plan.study import LOADS, Plan, feeder_path
+from gridnudge.plan.study import Plan
 from gridnudge.report import captions, catalogue
 from gridnudge.report.statements import FEWEST_SEEDS
 from gridnudge.report.words import BUILT_IN, PLANTS, in_order, is_brio, listed, natural, without_folders
 from gridnudge.study.config import Setup
-from gridnudge.support.errors import GridnudgeError, suggest
-from gridnudge.support.sources import PACKAGE
 
-PAGE = "report.html"
 BAND_SEEDS = 1000  # More would not move a band, and would take memory without bound.
 MOST_LINES = 5  # in one panel
-
-
-class Drawing(NamedTuple):
-    """A figure: the module of gridnudge.report.figures that draws it, and all that it shows."""
-
-    kind: str
-    section: str
-    heading: str
-    caption: str
-    settings: dict[str, Any]
-    inputs: dict[str, Any]
 
 
 def _where(setups: Iterable[Setup]) -> dict[str, Any]:
@@ -55,7 +42,7 @@ def _panel(setup: Setup, algorithms: list[str], title: str, lp: bool) -> dict[st
     }
 
 
-class ReportPlan:
+class ReportPlan(Figures):
     def __init__(self, plan: Plan) -> None:
         self._plan, self._study = plan, plan.study
         self._setups = sorted(
@@ -66,7 +53,6 @@ class ReportPlan:
 
     @cached_property
     def drawings(self) -> dict[str, Drawing]:
-        """Every figure of the study, by the name of its file."""
         paper = dict(self._paper_figures())
         shown = {panel["scenario"] for one in paper.values() for panel in one.settings.get("panels", [])}
         others = {
@@ -76,7 +62,7 @@ class ReportPlan:
             paper
             | others
             | dict([*self._statements(), *self._comparisons(), *self._feeders(), *self._sweeps()])
-            | {"loads": Drawing("loads", "loads", "The loads", captions.LOADS, {}, {"loads": LOADS})}
+            | THE_LOADS
         )
 
     def _paper_figures(self) -> Iterator[tuple[str, Drawing]]:
@@ -180,7 +166,7 @@ class ReportPlan:
         for name, setup in chosen.values():
             settings = {"population": setup.scenario.population().model_dump(), **_where([setup])}
             inputs = {kind: f"{kind}/{setup.name}/seeds-0.parquet" for kind in ("instances", "baselines")}
-            inputs["feeder"] = feeder_path(setup)
+            inputs["feeder"] = feeder_path(setup.feeder)
             heading, caption = f"Who is paid in {name}", captions.feeder(setup.scenario)
             yield f"feeder-{name}", Drawing("feeder", "feeder", heading, caption, settings, inputs)
 
@@ -192,34 +178,6 @@ class ReportPlan:
             caption = captions.sweep(entry["algorithm"], entry["scenario"])
             inputs = {"sweeps": "tables/sweeps.parquet"}
             yield f"sweep-{name}", Drawing("heat", "sweeps", f"Sweep {name}", caption, settings, inputs)
-
-    def names(self, banded: bool) -> str:
-        """A pattern that matches the figures that have a banded version, or those that have none."""
-        chosen = [name for name, one in self.drawings.items() if (one.kind == "traces") == banded]
-        return "|".join(map(re.escape, chosen)) or "(?!)"
-
-    def _files(self, name: str) -> list[str]:
-        bands = [f"figures/bands/{name}.png"] * (self.drawings[name].kind == "traces")
-        return [f"figures/{name}.png", *bands]
-
-    def results(self) -> list[str]:
-        """The page and every figure."""
-        return [
-            PAGE,
-            *(file for name in self.drawings for file in (*self._files(name), f"figures/{name}.pdf")),
-        ]
-
-    def figure(self, figure: str) -> Job:
-        if figure not in self.drawings:
-            raise GridnudgeError(f"The study has no figure '{figure}'. {suggest(figure, self.drawings)}")
-        drawing = self.drawings[figure]
-        module = f"gridnudge.report.figures.{drawing.kind}"
-        return job("figure", {"module": module, **drawing.settings}, drawing.inputs, [module])
-
-    def caption(self, wildcards: Any) -> str:
-        """A figure's caption as reStructuredText, for `snakemake --report`."""
-        drawing = self.drawings[wildcards.figure]
-        return re.sub(r"([\\*_`|])", r"\\\1", f"{drawing.heading}. {drawing.caption}")
 
     def _resolved(self) -> dict[str, Any]:
         """Every setting that shapes a result."""
@@ -245,12 +203,8 @@ class ReportPlan:
         swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
         tables = ["runs", "summary", "claims", "statements", "readings"]
         tables += ["sweeps", "sweep_runs"] * bool(study.sweeps)
-        figures = [
-            {"name": name, "section": one.section, "heading": one.heading, "caption": one.caption}
-            for name, one in self.drawings.items()
-        ]
         settings = {
-            "figures": figures,
+            "figures": self._listed(),
             "scenarios": [one.name for one in self._setups],
             "band_seeds": min(study.config.seeds, BAND_SEEDS),
             "config": self._resolved(),
@@ -259,6 +213,6 @@ class ReportPlan:
         inputs = {
             **{name: f"tables/{name}.parquet" for name in tables},
             "figures": [file for name in self.drawings for file in self._files(name)],
-            "feeders": sorted({feeder_path(one) for one in (*self._setups, *swept)}),
+            "feeders": sorted({feeder_path(one.feeder) for one in (*self._setups, *swept)}),
         }
-        return job("page", settings, inputs, files=(PACKAGE / "report" / "page" / "templates").glob("[!.]*"))
+        return job("page", settings, inputs, files=TEMPLATES.glob("[!.]*"))

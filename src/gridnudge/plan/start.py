@@ -16,12 +16,12 @@ from typing import Any
 import psutil
 
 from gridnudge.jobs.execute import superseded
+from gridnudge.plan.choose import plans_for
+from gridnudge.plan.drawings import PAGE
 from gridnudge.plan.effort import seconds_for
 from gridnudge.plan.folder import claim, last_change, prune, reserve
-from gridnudge.plan.report import PAGE, ReportPlan
-from gridnudge.plan.study import DOWNLOAD, RECORDS, Plan
+from gridnudge.plan.inputs import DOWNLOAD, RECORDS
 from gridnudge.study.overlay import gather
-from gridnudge.study.study import load_study
 from gridnudge.support.errors import GridnudgeError
 
 LAUNCHER = "GRIDNUDGE_LAUNCHER"
@@ -124,8 +124,7 @@ class Session:
             files, values = (given.configfiles, given.config) if standalone else ([], config)
             # With --directory, Snakemake has already gone there.
             out = os.getcwd() if standalone and workflow.overwrite_workdir else None
-            self.plan = Plan(load_study(gather(files, _with_numbers(values))), out)
-            self.reporting = ReportPlan(self.plan)
+            self.plan, self.reporting = plans_for(gather(files, _with_numbers(values)), out)
             if workflow.is_main_process:
                 self._look_at_folder(self.plan.out, workflow.output_settings.dryrun)
             elif superseded(self.plan.out):

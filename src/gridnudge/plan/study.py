@@ -1,89 +1,36 @@
 """The jobs of a study. Each method takes a rule's wildcards and says what that job depends on."""
 
-import os
 import re
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property, wraps
-from importlib.metadata import version
+from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
-
-from platformdirs import user_cache_path
+from typing import Any
 
 from gridnudge.control import registry
 from gridnudge.control.registry import Contender
-from gridnudge.grid.names import is_feeder_file, is_opendss
-from gridnudge.loads.files import source_files
 from gridnudge.plan.effort import check_size
-from gridnudge.plan.spec import Job, file_hash, fingerprint, job
+from gridnudge.plan.inputs import LOADS, Inputs, feeder_path, remembered
+from gridnudge.plan.spec import Job, job
 from gridnudge.report.words import counted
 from gridnudge.response import family
 from gridnudge.study.config import Setup
-from gridnudge.study.overlay import NAMED_LOADS
-from gridnudge.study.study import Study, digest, load_study
-from gridnudge.support.bundle import ROOT
+from gridnudge.study.study import Study, load_study
 from gridnudge.support.errors import GridnudgeError, suggest
-from gridnudge.support.userfiles import user_path
+from gridnudge.support.storage import read_about
 
-RECORDS = ".snakemake/records-since"
-DOWNLOAD = "inputs/download.json"
-LOADS = "inputs/loads.parquet"
 READING = "reading+"  # A reading runs as a sweep, under a name that no sweep can have.
 
-Method = TypeVar("Method", bound=Callable[..., Job])
 
+class Plan(Inputs):
+    study: Study
 
-def remembered(method: Method) -> Method:
-    """Snakemake asks for a job's inputs and its settings apart, and more than once."""
-    return wraps(method)(cache(method))  # type: ignore[return-value]
-
-
-def feeder_key(source: str) -> str:
-    """Names a feeder's file among the results. A path is told from others by its hash."""
-    return digest(source) if is_feeder_file(source) else re.sub(r"[^\w-]", "_", source)
-
-
-@cache
-def feeder_content(source: str) -> Any:
-    """What changes when a feeder's files do. An OpenDSS model has many, and depends on the engine too."""
-    if not is_opendss(source):
-        return file_hash(source) if is_feeder_file(source) else None
-    from gridnudge.grid.opendss.files import Model
-
-    return digest([version("dss-python-backend"), *map(file_hash, Model(Path(source)).files)])
-
-
-def feeder_path(setup: Setup) -> str:
-    """Where a scenario's feeder is stored."""
-    return f"inputs/feeder-{feeder_key(setup.feeder)}.json"
-
-
-def download_folder() -> Path:
-    """Downloads are shared by all studies: in a checkout's resources/, or else in the user's cache."""
-    usual = (
-        ROOT / "resources" if (ROOT / "resources" / "README.md").exists() else user_cache_path("gridnudge")
-    )
-    return user_path(os.environ.get("GRIDNUDGE_DOWNLOADS", usual / "downloads"))
-
-
-class Plan:
     def __init__(self, study: Study, out: str | Path | None = None) -> None:
-        self.study = study
-        self.out = Path(out or study.config.out).resolve()
         swept = [part.setup for parts in study.sweeps.values() for part in parts.values()]
         reread = [setup for setups in study.readings.values() for setup in setups.values()]
         self._populations = {setup.name: setup for setup in (*swept, *reread, *study.setups.values())}
         for setup in self._populations.values():
             check_size(setup.name, setup.scenario, len(study.seeds(0)))
-        self._feeders = {feeder_key(setup.feeder): setup.feeder for setup in self._populations.values()}
-        for source in self._feeders.values():
-            feeder_content(source)  # a missing file is told before any job runs
-        source = study.loads.source
-        self._load_files = [] if source in NAMED_LOADS else source_files(Path(source))
-        if self._load_files and self.out.is_relative_to(source):
-            raise GridnudgeError(
-                f"out: {self.out} is inside the folder of the loads. Choose another with --out."
-            )
+        super().__init__(study, [setup.feeder for setup in self._populations.values()], out)
 
     def describe(self) -> str:
         """The study's size, and any pairs that it leaves out."""
@@ -107,13 +54,19 @@ class Plan:
         tables += ["sweeps"] * bool(self.study.sweeps)
         return [f"tables/{name}.{ending}" for name in tables for ending in ("parquet", "csv")]
 
-    def feeders(self) -> dict[str, str]:
-        """The source of each of the study's feeders, by where it is stored."""
-        return {feeder_path(setup): setup.feeder for setup in self._populations.values()}
+    def closing_words(self) -> str:
+        from gridnudge.grid.feeder import Feeder
+        from gridnudge.report.digest import closing_words
 
-    def blocks(self, folder: str) -> list[str]:
-        """The file of each block of seeds in a folder."""
-        return [f"{folder}/seeds-{first}.parquet" for first in self.study.blocks]
+        loads = read_about(self.out / LOADS)["loads"]
+        notes = list(loads["notes"])
+        for path, source in self.feeders().items():
+            if (customers := len(Feeder.open(self.out / path).customers)) > loads["households"]:
+                notes.append(
+                    f"{Path(source).name} has {customers:,} customers and the loads have "
+                    f"{loads['households']:,} households, so households are reused with time shifts."
+                )
+        return "\n".join([*(f"Note: {note}" for note in notes), closing_words(self.out)])
 
     def algorithm_patterns(self) -> dict[str, str]:
         """For each algorithm's rule, a pattern that matches the names of its variants."""
@@ -123,40 +76,12 @@ class Plan:
                 names.setdefault(re.sub(r"\W", "_", contender.base), set()).add(re.escape(contender.name))
         return {base: "|".join(sorted(variants)) for base, variants in names.items()}
 
-    def download(self) -> Job:
-        url = self.study.loads.url
-        return job("download", {"url": url, "archive": str(self.archive)}, {})
-
-    @property
-    def archive(self) -> Path:
-        return download_folder() / digest(self.study.loads.url) / "apartment-electrical.tar.gz"
-
-    @remembered
-    def loads(self) -> Job:
-        settings, inputs = self.study.loads.model_dump(), {"records": RECORDS}
-        source = settings["source"]
-        if source == "smartstar":
-            settings["source"], inputs["download"] = str(self.archive), DOWNLOAD
-        content = fingerprint(self._load_files, Path(source).parent)
-        seed = self.study.config.seed if source == "synthetic" else 0
-        return job("loads", {"loads": settings, "seed": seed, "content": content}, inputs)
-
-    def feeder(self, feeder: str) -> Job:
-        source = self._feeders[feeder]
-        return job("feeder", {"source": source, "content": feeder_content(source)}, {"records": RECORDS})
-
     def _setup(self, scenario: str) -> Setup:
         if scenario not in self._populations:
             raise GridnudgeError(
                 f"The study has no scenario '{scenario}'. {suggest(scenario, self._populations)}"
             )
         return self._populations[scenario]
-
-    def _seeds(self, first: str) -> dict[str, Any]:
-        if int(first) not in self.study.blocks:
-            raise GridnudgeError(f"No block of this study starts at seed {first}.")
-        seeds = self.study.seeds(int(first))
-        return {"base_seed": self.study.config.seed, "seeds": [seeds[0], seeds[-1] + 1]}
 
     @remembered
     def instances(self, scenario: str, first: str) -> Job:
@@ -165,7 +90,7 @@ class Plan:
         return job(
             "instances",
             {"population": setup.scenario.population().model_dump(), **self._seeds(first)},
-            {"loads": LOADS, "feeder": feeder_path(setup)},
+            {"loads": LOADS, "feeder": feeder_path(setup.feeder)},
             [family.module_of(component.family) for component in components],
             [component.options["file"] for component in components if "file" in component.options],
         )
@@ -176,7 +101,7 @@ class Plan:
         return job(
             "baselines",
             {"population": setup.scenario.population().model_dump(), **self._seeds(first)},
-            {"feeder": feeder_path(setup), "instances": f"instances/{scenario}/seeds-{first}.parquet"},
+            {"feeder": feeder_path(setup.feeder), "instances": f"instances/{scenario}/seeds-{first}.parquet"},
         )
 
     def _simulation(
@@ -187,7 +112,7 @@ class Plan:
             kind,
             {"scenario": setup.scenario.model_dump(), **self._seeds(first), **settings},
             {
-                "feeder": feeder_path(setup),
+                "feeder": feeder_path(setup.feeder),
                 "instances": f"instances/{setup.name}/seeds-{first}.parquet",
                 "baselines": f"baselines/{setup.name}/seeds-{first}.parquet",
             },
@@ -235,7 +160,10 @@ class Plan:
         return job(
             "theorems",
             {"population": setup.scenario.population().model_dump(), **self._seeds(first)},
-            {"feeder": feeder_path(setup), "instances": f"instances/{setup.name}/seeds-{first}.parquet"},
+            {
+                "feeder": feeder_path(setup.feeder),
+                "instances": f"instances/{setup.name}/seeds-{first}.parquet",
+            },
             map(registry.module_of, ("daio", "foio", "zoio")),
         )
 

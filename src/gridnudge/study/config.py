@@ -44,7 +44,17 @@ def check_name(name: str, where: str) -> None:
         )
 
 
-def _by_name(entries: Any, where: str) -> dict[str, dict[str, Any]]:
+def check_feeder(feeder: Any) -> str:
+    """A name, or the path of a file that exists."""
+    if not isinstance(feeder, str) or (is_feeder_file(feeder) and not Path(feeder).is_file()):
+        raise GridnudgeError(
+            f"feeder: there is no file {feeder}. Give a name such as case33bw, or a path; "
+            "one in a study file is relative to that file."
+        )
+    return feeder
+
+
+def by_name(entries: Any, where: str) -> dict[str, dict[str, Any]]:
     """A list of names, or settings by name, as the latter."""
     if isinstance(entries, list) and all(isinstance(name, str) for name in entries):
         entries = dict.fromkeys(entries)
@@ -68,12 +78,12 @@ class Resolver:
         self.config = check(Config, {**paper, **overlay})
         loads = self.config.loads
         self.loads = check(LoadSettings, {"source": loads} if isinstance(loads, str) else loads, "loads")
-        self.entries = _by_name(self.config.scenarios, "scenarios")
+        self.entries = by_name(self.config.scenarios, "scenarios")
         self.removed = {name for name, entry in self.config.algorithms.items() if entry is False}
         own = {
             name: None if isinstance(entry, bool) else entry for name, entry in self.config.algorithms.items()
         }
-        self.algorithms = merge(algorithms, _by_name(own, "algorithms"))
+        self.algorithms = merge(algorithms, by_name(own, "algorithms"))
         self._bases = [*BUILT_IN, *(name for name, entry in self.algorithms.items() if "file" in entry)]
         for name in self.algorithms:
             self.contender(name, {}, "algorithms")
@@ -114,7 +124,7 @@ class Resolver:
                     f"{place}.{key}: unknown key. {suggest(key, [*Scenario.model_fields, *ENTRY_KEYS])}"
                 )
             values |= layer
-            local = merge(local, _by_name(layer.get("algorithms", []), f"{place}.algorithms"))
+            local = merge(local, by_name(layer.get("algorithms", []), f"{place}.algorithms"))
         return values, local
 
     def setup(self, name: str, values: Mapping[str, Any], where: str) -> Setup:
@@ -124,12 +134,7 @@ class Resolver:
             settings["response"] = read_response(
                 settings["response"], self.config.families, f"{where}.response"
             )
-        feeder = values.get("feeder", self.config.feeder)
-        if not isinstance(feeder, str) or (is_feeder_file(feeder) and not Path(feeder).is_file()):
-            raise GridnudgeError(
-                f"feeder: there is no file {feeder}. Give a name such as case33bw, or a path; "
-                "one in a study file is relative to that file."
-            )
+        feeder = check_feeder(values.get("feeder", self.config.feeder))
         try:
             return Setup(name, name, feeder, check(Scenario, settings, where), {})
         except GridnudgeError as error:
@@ -161,7 +166,7 @@ class Resolver:
             setup = self.setup(name, values, where)
             if "algorithms" not in values:
                 raise GridnudgeError(f"{where}.algorithms: missing. List some, such as [iii, zoio, brio].")
-            listed = list(_by_name(values["algorithms"], where))
+            listed = list(by_name(values["algorithms"], where))
             joining = [
                 n for n in unlisted if (base := self.base_of(n, where)) in listed or base not in BUILT_IN
             ]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from gridnudge.grid.read import load_feeder
 from gridnudge.response.curves import CONVEX, Curve, pack
 from gridnudge.response.custom import TOLERANCE
 from gridnudge.response.mixture import read_response
-from gridnudge.study.study import Study
 from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.seeds import stream
@@ -126,15 +126,11 @@ def conformance(file: Path, settings: dict[str, object]) -> Iterator[tuple[str, 
         yield from _outcomes(kind, path, settings)
 
 
-def conformance_in(study: Study) -> Iterator[tuple[str, str | None]]:
-    """The same for each Python file that a study runs, with the settings that it first has there."""
-    parts = [part for sweep in study.sweeps.values() for part in sweep.values()]
-    setups = [*study.setups.values(), *(part.setup for part in parts)]
-    contenders = [one for setup in setups for one in setup.contenders.values()]
-    uses = {
-        _AlgorithmChecks: [one.options for one in (*contenders, *(part.points[0][1] for part in parts))],
-        _FamilyChecks: [one.options for setup in setups for one in setup.scenario.response],
-    }
+def conformance_in(
+    algorithms: list[dict[str, Any]], families: list[dict[str, Any]]
+) -> Iterator[tuple[str, str | None]]:
+    """The same for each Python file among these options, with the settings that it first has there."""
+    uses = {_AlgorithmChecks: algorithms, _FamilyChecks: families}
     for kind, each in uses.items():
         for path, options in {one["file"]: one for one in reversed(each) if "file" in one}.items():
             settings = {key: options[key] for key in options.keys() - {"file", "keywords"}}

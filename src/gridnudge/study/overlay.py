@@ -31,6 +31,7 @@ def _anchored(value: Any, folder: Path, keys: tuple[str, ...] = ()) -> Any:
     is_path = (
         keys == ("out",)
         or keys[0] == "families"
+        or (keys[0] in ("season", "sweeps") and keys[-1] == "placement")
         or (keys[0] == "algorithms" and keys[2:] == ("file",))
         or (keys == ("loads", "source") and value not in NAMED_LOADS)
         or (keys[-1] == "feeder" and is_feeder_file(value))
@@ -41,6 +42,8 @@ def _anchored(value: Any, folder: Path, keys: tuple[str, ...] = ()) -> Any:
 def _layer(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     # A heading with all its lines commented out is as good as absent.
     layer = {key: value for key, value in settings.items() if value is not None}
+    if "season" in settings:  # but this one says what kind of study it is
+        layer.setdefault("season", {})
     if isinstance(layer.get("loads"), str):
         layer["loads"] = {"source": layer["loads"]}
     anchored: dict[str, Any] = _anchored(layer, folder)

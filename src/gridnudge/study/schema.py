@@ -34,6 +34,8 @@ class Config(Settings):
     """Changes to the paper's settings, variants, and your own algorithms. `false` removes one."""
     scenarios: dict[str, dict[str, Any] | None] | list[str] = Field(default={})
     """The scenarios to run: a list of the paper's names, or settings by name. Left out: all the paper's."""
+    season: dict[str, Any] | None = None
+    """Settings of a season to replay, in place of scenarios."""
     sweeps: dict[str, dict[str, Any]] = Field(default={})
     """Grids of settings, by name."""
     readings: dict[str, dict[str, Any]] = Field(default={})

@@ -32,9 +32,28 @@ class Slice:
 
 
 @dataclass(frozen=True)
-class Study:
+class Seeded:
+    """What every kind of study has."""
+
     config: Config
     loads: LoadSettings
+
+    @property
+    def blocks(self) -> range:
+        """The first seed of each block."""
+        return range(0, self.config.seeds, self.config.block_size)
+
+    def seeds(self, first: int) -> list[int]:
+        """The seeds of a block."""
+        return list(range(first, min(first + self.config.block_size, self.config.seeds)))
+
+    def plug_ins(self) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+        """The options of its algorithms, and of its response families. Those of a user's have a `file`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Study(Seeded):
     setups: dict[str, Setup]
     sweeps: dict[str, dict[str, Slice]]
     readings: dict[str, dict[str, Setup]]
@@ -42,10 +61,14 @@ class Study:
     theorem_setup: Setup | None
     notes: list[str]
 
-    @property
-    def blocks(self) -> range:
-        """The first seed of each block."""
-        return range(0, self.config.seeds, self.config.block_size)
+    def plug_ins(self) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+        parts = [part for sweep in self.sweeps.values() for part in sweep.values()]
+        setups = [*self.setups.values(), *(part.setup for part in parts)]
+        contenders = [one for setup in setups for one in setup.contenders.values()]
+        return (
+            [one.options for one in (*contenders, *(part.points[0][1] for part in parts))],
+            [one.options for setup in setups for one in setup.scenario.response],
+        )
 
     @property
     def reading_seeds(self) -> int:
@@ -56,10 +79,6 @@ class Study:
     def reading_blocks(self) -> range:
         """The blocks that hold those seeds."""
         return range(0, self.reading_seeds, self.config.block_size)
-
-    def seeds(self, first: int) -> list[int]:
-        """The seeds of a block."""
-        return list(range(first, min(first + self.config.block_size, self.config.seeds)))
 
     @property
     def runs(self) -> int:
@@ -85,7 +104,7 @@ def load_study(overlay: Mapping[str, Any]) -> Study:
         raise GridnudgeError(
             f"sweeps: {points:,} points are over the limit of {MOST_POINTS:,}. Thin the grid."
         )
-    _refuse_past(config, points * config.seeds)
+    refuse_past(config, points * config.seeds)
     setups = {name: setup for name, setup in resolver.setups(notes).items() if setup.contenders}
     sliced = {name: _slices(resolver, name, sweep) for name, sweep in sweeps.items()}
     if config.edition == 1 and any(one.scenario.has_steps for one in setups.values()):
@@ -99,7 +118,7 @@ def load_study(overlay: Mapping[str, Any]) -> Study:
     study = Study(config, resolver.loads, setups, sliced, readings, quadratic if fits else None, notes)
     if not study.runs:
         raise GridnudgeError("scenarios: there is nothing to run. Name some, such as [quadratic, steps-6].")
-    _refuse_past(config, study.runs)
+    refuse_past(config, study.runs)
     groups = sum(len(setup.contenders) for setup in setups.values()) + sum(map(len, sliced.values()))
     groups += sum(map(len, readings.values()))
     if groups * len(study.blocks) > MOST_JOBS:
@@ -107,7 +126,7 @@ def load_study(overlay: Mapping[str, Any]) -> Study:
     return study
 
 
-def _refuse_past(config: Config, runs: int) -> None:
+def refuse_past(config: Config, runs: int) -> None:
     if runs > config.max_runs:
         raise GridnudgeError(
             f"max_runs: this study has at least {runs:,} runs, over the limit of {config.max_runs:,}. "
@@ -115,7 +134,7 @@ def _refuse_past(config: Config, runs: int) -> None:
         )
 
 
-def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+def grid_points(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(sorted(axes), values, strict=True)) for values in product(*map(axes.get, sorted(axes)))]  # type: ignore[arg-type]
 
 
@@ -135,11 +154,12 @@ def _slices(resolver: Resolver, name: str, sweep: Sweep) -> dict[str, Slice]:
         if len({json.dumps(option) for option in options}) < len(options):
             raise GridnudgeError(f"{where}.grid.{key}: a value is given twice. Remove one.")
     contenders = [
-        (point, resolver.contender(sweep.algorithm, local, where, **point)) for point in _grid(of_algorithm)
+        (point, resolver.contender(sweep.algorithm, local, where, **point))
+        for point in grid_points(of_algorithm)
     ]
 
     slices = {}
-    for point in _grid(of_scenario):
+    for point in grid_points(of_scenario):
         setup = resolver.setup(sweep.scenario, _varied(values, point, where), f"{where}.grid")
         shaping = {k: v for k, v in point.items() if k.split(".")[0] in {*Population.model_fields, "feeder"}}
         if shaping:

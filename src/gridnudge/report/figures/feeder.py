@@ -25,7 +25,7 @@ SMALL_FEEDER = 150  # buses
 UNPAID_SHARE = 1e-5  # of the largest payment: less is a solver's rounding
 
 
-def _places(feeder: Feeder) -> tuple[Mapping[Any, Any], list[Any], bool]:
+def places_of(feeder: Feeder) -> tuple[Mapping[Any, Any], list[Any], bool]:
     """Where each bus is, the lines between them, and whether that is a map."""
     buses = {*feeder.whole_buses, *feeder.customer_buses, *feeder.substations}
     known = feeder.positions
@@ -85,7 +85,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     outputs = [plant.outputs(response.demand_mw(offer)) for offer in offers.values()]
     titles = [f"{name}\n{_state(one, grid)}" for name, one in zip(offers, outputs, strict=True)]
 
-    places, lines, is_map = _places(feeder)
+    places, lines, is_map = places_of(feeder)
     buses, customers, substations = (
         np.array([places.get(label, (np.nan, np.nan)) for label in labels], dtype=float)
         for labels in (feeder.whole_buses, feeder.customer_buses, feeder.substations)

@@ -18,6 +18,13 @@ _KNOWN = {
     "foio": Look("#0072B2", "o"),
     "zoio": Look("#D55E00", "^"),
     "brio": Look("#CC79A7", "P"),
+    "none": Look("#1A1A1A", "o"),
+    "learner": Look("#009E73", "D"),
+    "one-price": Look("#E69F00", "s"),
+    "fixed": Look("#882255", "v"),
+    "informed": Look("#56B4E9", "p"),
+    "hindsight": Look("#332288", "*"),
+    "cap": Look("#999999", "X"),
     "daio-printed": Look("#225522", "h"),
     "foio-min100": Look("#332288", "X"),
     "foio-min": Look("#56B4E9", "p"),
@@ -48,4 +55,4 @@ def assign_spares(algorithms: Iterable[str]) -> None:
 
 def look_of(algorithm: str) -> Look:
     """That of one that we ship, or what `assign_spares` gave it."""
-    return _KNOWN.get(algorithm) or _spares[algorithm]
+    return _spares.get(algorithm) or _KNOWN[algorithm]

@@ -24,17 +24,22 @@ Fact = tuple[str, str]
 
 def facts(results: Results, inputs: Mapping[str, Any]) -> Iterator[Fact]:
     """Each is a term and its description."""
-    yield from _loads(results)
+    yield from load_facts(results.digest.loads, results.digest.data)
     yield from _feeders(inputs["feeders"], results.digest.loads["households"])
     yield from _instances(results, inputs)
-    yield "Seeds", f"{results.config['seeds']:,}, from the base seed {results.config['seed']}"
-    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in PACKAGES)]
-    yield "Versions", ", ".join(versions)
+    yield from versions(results.config)
 
 
-def _loads(results: Results) -> Iterator[Fact]:
-    loads = results.digest.loads
-    yield "Data", results.digest.data
+def versions(config: Mapping[str, Any]) -> Iterator[Fact]:
+    """What else it takes to get the same numbers again."""
+    yield "Seeds", f"{config['seeds']:,}, from the base seed {config['seed']}"
+    each = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in PACKAGES)]
+    yield "Versions", ", ".join(each)
+
+
+def load_facts(loads: Mapping[str, Any], data: str) -> Iterator[Fact]:
+    """From the loads' provenance, and their label."""
+    yield "Data", data
     yield "SHA-256", loads["sha256"]
     yield (
         "Readings",

@@ -31,7 +31,8 @@ def _picture(path: Path, shrink: float) -> dict[str, Any]:
     return {"source": source, "width": size[0], "height": size[1]}
 
 
-def _figures(settings: Mapping[str, Any], files: Sequence[Path]) -> list[dict[str, Any]]:
+def pictured(settings: Mapping[str, Any], files: Sequence[Path]) -> list[dict[str, Any]]:
+    """The page's figures, each with its picture inside it."""
     paths = {(path.stem, path.parent.name == "bands"): path for path in files}
     shrink = 1.0 if len(files) <= MANY_PICTURES else 0.7
     figures = []
@@ -43,10 +44,8 @@ def _figures(settings: Mapping[str, Any], files: Sequence[Path]) -> list[dict[st
     return figures
 
 
-def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
-    """The whole page."""
-    results, figures = Results.read(settings, inputs), _figures(settings, inputs["figures"])
-    leading = ["statements"] * results.digest.is_reproduction + ["tradeoff", "sweeps"]
+def filled(template: str, settings: Mapping[str, Any], filters: Mapping[str, Any], **values: Any) -> str:
+    """A page, from a template with these further filters."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
@@ -56,18 +55,29 @@ def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
     )
     for write in (words.count, words.depth, words.number, words.percent, words.ratio):
         environment.filters[f"as_{write.__name__}"] = write
-    environment.filters |= {"counted": words.counted, "as_title": words.title_of, "look": look_of}
+    environment.filters |= {"counted": words.counted, "as_title": words.title_of, "look": look_of, **filters}
     assign_spares(settings["own_algorithms"])
     environment.tests |= {"nan": math.isnan, "brio": words.is_brio}
-    return environment.get_template("report.html").render(
+    config = yaml.safe_dump(settings["config"], default_flow_style=None, allow_unicode=True, width=100)
+    return environment.get_template(template).render(
+        band_seeds=settings["band_seeds"], config=config, **values
+    )
+
+
+def render(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> str:
+    """The page of a study of scenarios."""
+    results, figures = Results.read(settings, inputs), pictured(settings, inputs["figures"])
+    leading = ["statements"] * results.digest.is_reproduction + ["tradeoff", "sweeps"]
+    return filled(
+        "report.html",
+        settings,
+        {},
         results=results,
         figures=figures,
         lead=next(figure for section in leading for figure in figures if figure["section"] == section),
-        band_seeds=settings["band_seeds"],
         rule=RULE,
         brio_needs=words.BRIO_NEEDS,
         substation=any(0 < row["worst_violation_mw"] < math.inf for row in results.digest.summary),
         facts=list(facts(results, inputs)),
         caveat=CAVEAT,
-        config=yaml.safe_dump(results.config, default_flow_style=None, allow_unicode=True, width=100),
     )

@@ -1,0 +1,22 @@
+# Step sizes for FOIO and ZOIO in a season, on the weeks and seeds that the learner was developed on.
+# Run it with --loads and the Smart* archive. The best point is the cheapest that keeps the risk, or else the safest.
+seed: 1
+seeds: 2
+loads: {step_minutes: 30}
+season: {start: 2015-01-01, days: 28, load_scale: 1.03, operators: [none]}
+
+sweeps:
+  foio:
+    operators: [foio]
+    grid:
+      primal_step: [0.003, 0.02, 0.1]
+      dual_step: [1e3, 1e4, 1e5, 1e6]
+      margin_pu: [0, 0.002, 0.005, 0.01]
+  zoio:
+    operators: [zoio]
+    grid:
+      primal_step: [0.001, 0.01]
+      sigma: [0.05, 0.3]
+      dual_step: [1e3, 1e4, 1e5]
+      decay: [0, 0.05]
+      margin_pu: [0.003, 0.01]

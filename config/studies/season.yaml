@@ -1,0 +1,19 @@
+# A season: a week of history, then one offer an interval. See docs/season.md.
+# With --loads and --feeder it replays your own. Seasons that name no operators, or no steps for FOIO and
+# ZOIO, take them from here.
+seeds: 6
+
+season:
+  operators: [none, learner, one-price, fixed, foio, zoio, informed, hindsight, cap]
+
+algorithms: # the best points of season-tuning.yaml
+  foio: {gradient: linear, primal_step: 0.02, dual_step: 3000.0, dual_growth: 0.0, margin_pu: 0.005}
+  zoio: {primal_step: 0.02, sigma: 0.2, dual_step: 3000.0, dual_growth: 0.0, decay: 0.0, margin_pu: 0.005}
+
+sweeps:
+  risk:
+    operators: [learner, one-price, informed]
+    grid: {risk: [0.01, 0.02, 0.05]}
+  growth:
+    operators: [none, learner, cap]
+    grid: {load_scale: [0.7, 0.85, 1.0, 1.15, 1.3, 1.45, 1.6]}

@@ -1,0 +1,1 @@
+"""The learner: prices for a season, from the grid model, past readings and its own offers."""

@@ -1,0 +1,58 @@
+"""Replay a season with one operator, on a block of seeds."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridnudge.control.learner.curves import LADDER
+from gridnudge.control.learner.learner import Learner
+from gridnudge.control.registry import Contender
+from gridnudge.grid.feeder import Feeder
+from gridnudge.loads.store import StoredLoads
+from gridnudge.season.demand import Window, base_demand, notes_on
+from gridnudge.season.replay import Replayed, replay
+from gridnudge.season.settings import Season
+from gridnudge.support.seeds import stream
+from gridnudge.support.storage import write_table
+
+CURVES_SHOWN = 8
+
+
+def _customers(done: Replayed, feeder: Feeder, season: Season, contender: Contender) -> dict[str, Any]:
+    """A row for each customer. Those that the learner pays most have curves, on its ladder of prices."""
+    columns = done.ledger.customers()
+    curves: dict[str, list[Any]] = {
+        name: [None] * len(feeder.customers) for name in ("true", "learnt", "doubt")
+    }
+    if contender.base == "learner" and isinstance(done.operator, Learner):
+        belief, true = done.operator.curves, done.customers.mean_share(season.max_offer * LADDER)
+        for place in np.argsort(-columns["paid"], kind="stable")[:CURVES_SHOWN]:
+            for name, rows in zip(curves, (true, belief.share, np.sqrt(belief.doubt)), strict=True):
+                curves[name][place] = rows[place]
+    lists = {f"{name}_share": pa.array(rows, pa.list_(pa.float32())) for name, rows in curves.items()}
+    return {"customer": list(map(str, feeder.customers)), **columns, **lists}
+
+
+def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    season, contender = Season.model_validate(settings["season"]), Contender(**settings["operator"])
+    feeder, loads = Feeder.open(inputs["feeder"]), StoredLoads(inputs["loads"])
+    window = Window.of(season, loads.times(), loads.step_minutes)
+    kw = loads.rows(window.first, len(window.times))
+    tables: list[list[pa.Table]] = [[] for _ in outputs]
+    for seed in range(*settings["seeds"]):
+        names = settings["base_seed"], seed
+        random = stream("households", *names)
+        base, metered = base_demand(season, feeder, loads.households, kw, window.step_hours, random)
+        done = replay(season, feeder, window, base, metered, contender, *names)
+        parts: list[dict[str, Any]] = [{name: [value] for name, value in done.ledger.metrics().items()}]
+        if len(outputs) > 1:
+            parts += done.ledger.intervals(), _customers(done, feeder, season, contender)
+        for kept, part in zip(tables, map(pa.table, parts), strict=False):
+            kept.append(part.add_column(0, "seed", pa.repeat(seed, len(part))))
+    first, last = map(str, window.times[[window.history, -1]].astype("datetime64[D]"))
+    notes = notes_on(season, feeder, loads.households)
+    about = {"loads": loads.provenance, "first_day": first, "last_day": last, "notes": notes}
+    for kept, path in zip(tables, outputs, strict=False):
+        write_table(pa.concat_tables(kept), path, about)

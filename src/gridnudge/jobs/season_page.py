@@ -1,0 +1,31 @@
+"""Write a season's report.html."""
+
+from pathlib import Path
+from typing import Any
+
+from gridnudge.grid.feeder import Feeder
+from gridnudge.report.page.provenance import load_facts, versions
+from gridnudge.report.page.render import filled, pictured
+from gridnudge.report.season import digest as words
+from gridnudge.support.storage import atomic
+
+
+def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    digest = words.SeasonDigest.read(inputs["season"].parent)
+    facts = list(load_facts(digest.about["loads"], digest.data))
+    for feeder in map(Feeder.open, inputs["feeders"]):
+        facts.append(("Feeder", "; ".join(line.strip() for line in feeder.describe().splitlines())))
+    figures = pictured(settings, inputs["figures"])
+    page = filled(
+        "season.html",
+        settings,
+        {"operator": words.operator_title, "as_share": words.share, "as_point": words.point_words},
+        digest=digest,
+        figures=figures,
+        lead=figures[0],
+        scale_words=words.scale_words,
+        season=settings["config"]["season"],
+        facts=[*facts, *versions(settings["config"])],
+    )
+    with atomic(outputs[0]) as scratch:
+        scratch.write_text(page, encoding="utf-8")

@@ -1,0 +1,27 @@
+"""Gather a season's runs into its tables."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnudge.jobs.tables import by_group
+from gridnudge.report.season.tables import at_equal_shares, growth_limits, summarised
+from gridnudge.report.tables import origin, save
+from gridnudge.support.storage import read_about, read_table
+
+
+def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:
+    about = read_about(inputs["runs"][0])  # of the season itself, which comes before its sweeps
+    groups = [
+        pd.DataFrame(
+            {**labels, **pd.concat([read_table(file).to_pandas() for file in files], ignore_index=True)}
+        )
+        for labels, files in by_group(settings, inputs)
+    ]
+    runs, summary = pd.concat(groups, ignore_index=True), pd.DataFrame(map(summarised, groups))
+    is_main = summary["sweep"] == ""
+    main = summary[is_main].drop(columns=["sweep", "point"])
+    tables = runs, main, summary[~is_main], at_equal_shares(runs), growth_limits(runs)
+    for table, parquet, csv in zip(tables, outputs[::2], outputs[1::2], strict=True):
+        save(table.assign(**origin(about["loads"]), customers="simulated"), parquet, csv, about)

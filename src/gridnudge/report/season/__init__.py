@@ -1,0 +1,1 @@
+"""The tables, words and page of a season."""

@@ -1,0 +1,34 @@
+"""The heading and caption of each kind of figure of a season."""
+
+CAPTIONS = {
+    "outcome": (
+        "Hours past a limit, and money paid",
+        "Medians over seeds, with 95% intervals. The informed operator and hindsight know what no utility "
+        "can, and everyone at the cap shows what no price can buy.",
+    ),
+    "day": (
+        "The worst day",
+        "The day of the first seed with the most time past a limit when nothing is offered.",
+    ),
+    "calendar": (
+        "A calendar of violations",
+        "Each cell is an interval. Its shade is the share of seeds in which a limit is passed then.",
+    ),
+    "paid": (
+        "Who is paid",
+        "In the first seed. A circle's area is what that customer is paid over the season.",
+    ),
+    "curves": (
+        "Learnt against true curves",
+        "The customers that the learner pays most in the first seed, at the end of the season. The band is "
+        "two standard deviations. It learns only the prices that it has had reason to offer.",
+    ),
+    "risk": (
+        "Cost against risk",
+        "Each point is one setting of the risk, placed at the share of unsafe intervals that it really left.",
+    ),
+    "sweep": (
+        "",
+        "Medians over seeds, with 95% intervals. The dotted line is the risk that was asked for.",
+    ),
+}

@@ -1,0 +1,1 @@
+"""A replay of metered time: placing meters, customers, operators, settlement and metrics."""

@@ -1,0 +1,41 @@
+"""Operators by name: the learner, the references, and any algorithm of a study."""
+
+from typing import Protocol
+
+import numpy as np
+
+from gridnudge.control.learner.learner import Knowledge, Learner
+from gridnudge.control.registry import Contender
+from gridnudge.season.customers import Customers
+from gridnudge.season.published import Published
+from gridnudge.season.references import FixedPrice, Informed, OnePrice, Standing
+from gridnudge.season.settings import FixedOptions
+from gridnudge.support.arrays import Floats
+
+
+class Operator(Protocol):
+    def ask(self) -> Floats:
+        """Each customer's price for a kWh, for the interval that the notice reaches."""
+
+    def tell(self, metered_mw: Floats, measured: Floats | None) -> None:
+        """Take the next interval's readings, and any measured outputs."""
+
+
+def start(contender: Contender, known: Knowledge, customers: Customers, seed: int) -> Operator:
+    """A new run. Only `informed` is shown the customers; `hindsight` is the replay's own business."""
+    cap, count = known.terms.max_offer, len(known.feeder.customers)
+    match contender.base if "file" not in contender.options else "":
+        case "none" | "hindsight":
+            return Standing(count, 0.0)
+        case "cap":
+            return Standing(count, cap)
+        case "fixed":
+            options = FixedOptions(**contender.options)
+            return FixedPrice(known, float(np.minimum(options.price or cap / 8, cap)), options.near)
+        case "one-price":
+            return OnePrice(known)
+        case "informed":
+            return Informed(known, customers.menu(cap))
+        case "learner":
+            return Learner(known)
+    return Published(known, contender, seed)

@@ -1,0 +1,84 @@
+"""The table that puts each meter at its bus."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from gridnudge.grid.feeder import Feeder
+from gridnudge.loads.dataset import some
+from gridnudge.season.settings import Season
+from gridnudge.support.errors import GridnudgeError
+from gridnudge.support.text import read_text
+
+MOST_BYTES = 2**26
+
+
+def read_placement(path: Path) -> dict[str, str]:
+    """Each meter's bus, from a CSV file with the columns `meter` and `bus`."""
+    where = f"season.placement: {path.name}"
+    if not path.is_file():
+        raise GridnudgeError(f"season.placement: there is no file {path}.")
+    text = read_text(path, MOST_BYTES)
+    try:
+        heading = next((line for line in text.splitlines() if line.strip()), "")
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=max(",;\t", key=heading.count), strict=True
+        )
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
+    except csv.Error as error:
+        raise GridnudgeError(f"{where} is not a CSV file ({error}).") from None
+    heads = [head.lower() for head in rows[0][1]] if rows else []
+    if heads.count("meter") != 1 or heads.count("bus") != 1 or len(rows) < 2:
+        raise GridnudgeError(f"{where} needs the headings `meter` and `bus`, and then a row for each meter.")
+    buses: dict[str, str] = {}
+    for line, row in rows[1:]:
+        meter, bus = (row[heads.index(head)] if len(row) == len(heads) else "" for head in ("meter", "bus"))
+        if not meter or not bus:
+            raise GridnudgeError(
+                f"{where}, line {line}: it needs {len(heads)} cells, with a meter and a bus."
+            )
+        if buses.setdefault(meter, bus) != bus:
+            raise GridnudgeError(f"{where}, line {line}: {meter} is already at bus {buses[meter]}.")
+    return buses
+
+
+def place_meters(season: Season, feeder: Feeder, meters: list[str]) -> tuple[sparse.csr_array, list[str]]:
+    """Meters x customers, with a 1 for each meter that is placed; and notes on what is not."""
+    buses = read_placement(Path(season.placement or ""))
+    at: dict[str, list[int]] = {}
+    for place, bus in enumerate(feeder.customer_buses):
+        at.setdefault(str(bus).lower(), []).append(place)
+    at |= {str(label).lower(): [place] for place, label in enumerate(feeder.customers)}
+    # A spreadsheet may have written bus 7 as 7.0.
+    found = {meter: at.get(bus.lower(), at.get(bus.removesuffix(".0"), [])) for meter, bus in buses.items()}
+    if lost := [f"{meter} (bus {buses[meter]})" for meter, places in found.items() if not places]:
+        raise GridnudgeError(
+            f"season.placement: {feeder.name} has no customer for the meters {some(lost, 12)}. Its customers "
+            f"are {some(list(map(str, feeder.customers)))}. For another bus, add a load to the network."
+        )
+    for meter in (meter for meter, places in found.items() if len(places) > 1):
+        raise GridnudgeError(
+            f"season.placement: bus {buses[meter]} has several loads. In its place, give {meter} one of "
+            f"{some([str(feeder.customers[place]) for place in found[meter]])}."
+        )
+    rows = [row for row, meter in enumerate(meters) if meter in buses]
+    if not rows:
+        raise GridnudgeError(
+            f"season.placement: none of its meters ({some(list(buses))}) is in the loads ({some(meters)})."
+        )
+    columns = [found[meters[row]][0] for row in rows]
+    used, read = set(columns), set(meters)
+    left = {
+        "Left out, since the placement does not name them: meters": [m for m in meters if m not in buses],
+        "Left out, since the loads have no usable readings of them: meters": [
+            m for m in buses if m not in read
+        ],
+        f"With no meter, and so at a constant {season.unmetered} demand: customers": [
+            str(label) for place, label in enumerate(feeder.customers) if place not in used
+        ],
+    }
+    matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(meters), len(feeder.customers)))
+    return matrix, [f"{words} {some(names, 200)}." for words, names in left.items() if names]

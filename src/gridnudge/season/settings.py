@@ -1,0 +1,66 @@
+"""The settings of a season."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from gridnudge.control.learner.options import Terms
+from gridnudge.grid.operation import PowerFactor
+from gridnudge.season.customers import Behaviour
+from gridnudge.support.settings import Settings
+
+
+class Season(Terms):
+    power_factor: PowerFactor = "feeder"
+    """A number, lagging; or `feeder` for each customer's nominal one; or `fixed` for its nominal Mvar."""
+    max_offer: float = Field(4.0, gt=0, le=1e9)
+    """The highest price for a kWh."""
+    currency: str = Field("USD", min_length=1, max_length=12)
+    """The name of the money in which prices and asks are given. Nothing is converted."""
+    start: str | None = None
+    """The first day of the history, such as 2015-02-05. Default: the first reading."""
+    history_days: int = Field(7, ge=3, le=366)
+    """Days of readings that operators have before their first offer. They are not scored."""
+    days: int | None = Field(None, ge=1, le=3660)
+    """Days to replay after the history. Default: all that the data has; 42 of synthetic loads."""
+    placement: str | None = None
+    """A CSV file with the columns `meter` and `bus`. Without it, households are summed to nominal demand."""
+    unmetered: Literal["nominal", "zero"] = "nominal"
+    """The constant demand of a customer at which the placement puts no meter."""
+    homes: int | None = Field(None, ge=1, le=100_000)
+    """With no placement, the households in each customer. Default: as many as its nominal demand holds."""
+    load_scale: float = Field(1.0, gt=0, le=1000)
+    """Multiplies all demand."""
+    customers: Behaviour = Behaviour.model_validate({})
+    """`automated`, `manual`, or settings of your own."""
+    baseline_days: int = Field(10, ge=1, le=60)
+    """How many like days the baseline for payment averages."""
+    baseline_hours: float = Field(3.0, ge=0, le=240)
+    """The memory of the baseline's adjustment to recent readings. 0 makes none."""
+    measured_voltages: bool = False
+    """Whether operators that forecast also read every voltage. The paper's algorithms always do."""
+    model_impedance: float = Field(1.0, ge=0.25, le=4)
+    """The impedances of the forecasting operators' grid model, as a multiple of the true ones."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _a_day(cls, start: Any) -> Any:
+        try:
+            return start if start is None else date.fromisoformat(str(start)).isoformat()
+        except ValueError:
+            raise ValueError(f"got {start!r}, but it should be a day, such as 2015-02-05.") from None
+
+
+class FixedOptions(Settings):
+    price: float | None = Field(None, gt=0)
+    """Its price for a kWh. Default: an eighth of `max_offer`."""
+    near: float = 1.0
+    """It is offered when the forecast is within so many standard deviations of a limit."""
+
+
+class SeasonSweep(Settings):
+    operators: list[str] | dict[str, dict[str, Any] | None] = Field(min_length=1)
+    """The operators to run: a list of names, or settings by name."""
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(min_length=1)
+    """A list of values for each setting: the season's, `customers.<setting>`, `feeder`, or the operators'."""
