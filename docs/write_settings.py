@@ -32,6 +32,7 @@ def table(model, skip=()):
         if name in skip:
             continue
         default = field.get_default(call_default_factory=True)
+        default = getattr(default, "preset", default)
         shown = "required" if field.is_required() else "" if default is None else f"`{json.dumps(default)}`"
         kinds = properties[name].get("anyOf", [properties[name]])
         choices = ", ".join(f"`{choice}`" for kind in kinds for choice in kind.get("enum", []))
