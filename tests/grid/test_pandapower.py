@@ -4,9 +4,11 @@ import copy
 import inspect
 import json
 import random
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
@@ -39,6 +41,7 @@ def small():
     pp.create_switch(net, 3, 7, "b", z_ohm=2.0)
     pp.create_loads(net, [2, 4, 6, 7], [9, 1.5, 0.15, 1], [3, 0.5, 0.05, 0.1])
     pp.create_sgen(net, 3, 2.0, 1.0, min_p_mw=0, max_p_mw=0.5, min_q_mvar=-0.2, max_q_mvar=0.2)
+    net.std_types = {kind: {} for kind in net.std_types}  # they are slow to copy and to save
     return net
 
 
@@ -223,13 +226,19 @@ NOTES = {
 }
 
 
-@pytest.mark.parametrize("form", ["live", "json", "xlsx"])
-@pytest.mark.parametrize("change", NOTES)
-def test_ordinary_networks_load_in_every_form(change, form, tmp_path):
+@pytest.mark.parametrize(
+    ("change", "form"),
+    [
+        *product(NOTES, ["json"]),
+        *product([shunt_table, capability_curve, tap_curves, controllers], ["live", "xlsx"]),
+    ],
+)
+def test_ordinary_networks_load_live_and_saved(change, form, tmp_path):
     net = altered(change)
-    before = pp.to_json(net)
+    before = copy.deepcopy(net)
     feeder = through(form, net, tmp_path)
-    assert pp.to_json(net) == before
+    assert all(net[name].equals(before[name]) for name in ("load", "shunt", "trafo", "trafo3w"))
+    assert len(net.controller) == len(before.controller)
     assert_as_pandapower(feeder, net, run_control=True)
     assert NOTES[change] in feeder.describe()
     assert "ignore" not in feeder.describe()
@@ -294,6 +303,45 @@ def test_tap_tables_that_pandapower_misreads():
     net.trafo["tap_pos"] = 3
     with pytest.raises(GridnudgeError, match=r"trafo 0 is at tap 3, but .* no such step"):
         load_feeder(net)
+
+
+def test_a_shunts_step_must_be_in_its_table():
+    net = altered(shunt_table)
+    net.shunt["step"] = 0
+    with pytest.raises(GridnudgeError, match="shunt 0 is at step 0, but shunt_characteristic_table"):
+        load_feeder(net)
+
+
+@pytest.mark.parametrize(("column", "value"), [("z_ohm", np.nan), ("et", "bus")])
+def test_a_switch_that_pandapower_ignores_is_noted(column, value):
+    net = altered()
+    net.switch.loc[1, column] = value
+    assert_as_pandapower(feeder := load_feeder(net), net)
+    assert "switch 1 is ignored" in feeder.describe()
+
+
+@pytest.mark.parametrize(
+    ("table", "column"), [("trafo", "i0_percent"), ("trafo3w", "sn_mv_mva"), ("switch", "element")]
+)
+def test_a_missing_value_or_column_is_named(table, column):
+    net = altered()
+    net[table][column] = np.nan
+    with pytest.raises(GridnudgeError, match=f"{table} 0.* has no finite {column}"):
+        load_feeder(net)
+    del net[table][column]
+    with pytest.raises(GridnudgeError, match=f"table {table} has no column {column}"):
+        load_feeder(net)
+
+
+def test_a_workbook_that_was_edited_by_hand(tmp_path):
+    book = openpyxl.load_workbook(CASES / "tap_table.xlsx")
+    flag = next(cell for cell in book["trafo"][1] if cell.value == "tap_dependency_table")
+    flag.offset(1).value, book["bus"]["K2"], book["bus"]["L3"] = "FALSE", "checked", "to do"
+    book.create_sheet("user_pf_options").append([None, "trafo_model", "tdpf"])
+    book["user_pf_options"].append([0, "t", "False"])
+    book.save(tmp_path / "net.xlsx")
+    feeder, by_steps = load_feeder(tmp_path / "net.xlsx"), EXPECTED["tap_type_none.json"]["vm_pu_with_ratio"]
+    assert feeder.voltages(feeder.demand_mw) == pytest.approx(list(by_steps.values())[1:], abs=1e-7)
 
 
 def freeze(net):

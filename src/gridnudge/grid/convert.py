@@ -16,7 +16,14 @@ from pandapower.topology import create_nxgraph
 from gridnudge.grid.assemble import Tables, listed, unsupplied_note
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.nameplates import rated_ends
-from gridnudge.grid.netchecks import FIXED, in_service, refuse_bad_values, refuse_what_is_not_modelled
+from gridnudge.grid.netchecks import (
+    FIXED,
+    explain_failure,
+    ignored_switches,
+    in_service,
+    refuse_bad_values,
+    refuse_what_is_not_modelled,
+)
 from gridnudge.grid.netcontrols import check_tap_tables, ignored_taps, settle_controllers
 from gridnudge.grid.netoptions import keep_model_options
 from gridnudge.support.errors import GridnudgeError
@@ -82,6 +89,7 @@ def to_feeder(original: pp.pandapowerNet, name: str, notes: Sequence[str] = ()) 
     except GridnudgeError:
         raise
     except Exception as error:  # pandapower meets a malformed table with any kind of error
+        explain_failure(original, error)
         raise GridnudgeError(
             f"pandapower cannot use this network ({type(error).__name__}: {error})."
         ) from error
@@ -101,7 +109,7 @@ def _reduce(net: pp.pandapowerNet, name: str, notes: list[str]) -> Feeder:
     power = supplied[["p_mw", "q_mvar"]].astype(float).mul(supplied["scaling"], axis=0)
     demand = {int(bus): complex(p, q) for bus, p, q in power.groupby(supplied["bus"]).sum().itertuples()}
 
-    notes += ignored_taps(net, _equations) + _dependence_notes(supplied, tables)
+    notes += ignored_taps(net, _equations) + ignored_switches(net) + _dependence_notes(supplied, tables)
     notes += [f"Held fixed: {len(active)} {kind}" for kind in FIXED if len(active := in_service(net[kind]))]
     notes += unsupplied_note(net.bus.index.difference(list(row_of)), len(loads) - len(supplied))
     links, positions = create_nxgraph(net).edges(), _positions(net, list(row_of))

@@ -1,5 +1,7 @@
 """What is refused in a pandapower network, and what to do about it."""
 
+import re
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -39,7 +41,19 @@ _NEEDED = {
     "ext_grid": ["vm_pu", "va_degree"],
     "gen": ["vm_pu"],
     "line": ["length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"],
-    "trafo": ["sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"],
+}
+# pandapower can sometimes do without these, so they are looked at only once it has failed.
+_LIKELY_NEEDED = {
+    "line": r"g_us_per_km|parallel|temperature_degree_celsius",
+    "trafo": r"sn_mva|vn_\w+|vkr?_percent|pfe_kw|i0_percent|shift_degree|parallel",
+    "trafo3w": r"sn_\w+|vn_\w+|vkr?_.v_percent|pfe_kw|i0_percent|shift_\w+",
+    "impedance": r"[rx](ft|tf)_pu|sn_mva",
+    "shunt": r"p_mw|q_mvar|step",
+    "storage": r"p_mw|q_mvar|scaling",
+    "motor": r"pn_mech_mw|cos_phi|efficiency_percent|loading_percent|scaling",
+    "ward": r"[pq][sz]_m\w+",
+    "switch": r"bus|element",
+    "trafo_characteristic_table": r"voltage_ratio|angle_deg|vkr?_percent",
 }
 
 
@@ -67,6 +81,39 @@ def refuse_what_is_not_modelled(net: pp.pandapowerNet) -> None:
             raise GridnudgeError(f"gridnudge does not model {what} ({name} {listed(active.index)}). {advice}")
 
 
+def _refuse_gaps(name: str, table: pd.DataFrame) -> None:
+    for column in table:
+        _refuse(name, ~np.isfinite(pd.to_numeric(table[column], errors="coerce")), f"has no finite {column}.")
+
+
+def explain_failure(net: pp.pandapowerNet, error: Exception) -> None:
+    """Raise an error that names a missing column or value, if pandapower may have failed for want of it."""
+    tables = {name: net[name] for name in (*sorted(_MODELLED), "switch") if len(net.get(name, []))}
+    usual = pp.create_empty_network(add_stdtypes=False)
+    for name, table in tables.items():
+        for column in usual[name].columns.difference(table.columns):
+            if re.search(f"['\"]{column}['\"]", str(error)) or re.fullmatch(
+                _LIKELY_NEEDED.get(name, ""), column
+            ):
+                raise GridnudgeError(f"The table {name} has no column {column}.") from error
+    for name, columns in _LIKELY_NEEDED.items():
+        table = net.get(name, pd.DataFrame())
+        _refuse_gaps(
+            name, (in_service(table) if "in_service" in table else table).filter(regex=f"^({columns})$")
+        )
+
+
+def ignored_switches(net: pp.pandapowerNet) -> list[str]:
+    """A note on those that pandapower leaves out without a word."""
+    switch = net.switch
+    unset = switch["closed"].astype(bool) & (switch["et"] == "b") & switch["z_ohm"].isna()
+    ignored = switch.index[unset | ~switch["et"].isin(["b", "l", "t", "t3"])]
+    note = (
+        f"switch {listed(ignored)} is ignored, as in pandapower. It needs a z_ohm, and an et of b, l, t or t3"
+    )
+    return [f"The {note}"] if len(ignored) else []
+
+
 def refuse_bad_values(net: pp.pandapowerNet) -> None:
     """Raise an error that names the element, where pandapower's would not."""
     if len(net.bus) > MOST_BUSES:
@@ -78,8 +125,7 @@ def refuse_bad_values(net: pp.pandapowerNet) -> None:
             if column not in net[name]:
                 raise GridnudgeError(f"The table {name} has no column {column}.")
         table = in_service(net[name])
-        for column in _NEEDED.get(name, []):
-            _refuse(name, ~np.isfinite(table[column].astype(float)), f"has no finite {column}.")
+        _refuse_gaps(name, table[_NEEDED.get(name, [])])
         for column in table.filter(regex="^(from_|to_|hv_|mv_|lv_)?bus$"):
             _refuse(name, ~table[column].isin(net.bus.index), f"has a {column} that does not exist.")
     line = in_service(net.line)

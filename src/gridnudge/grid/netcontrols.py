@@ -104,8 +104,26 @@ def _flagged(table: pd.DataFrame, column: str) -> pd.Series:
     return table[column].eq(True).fillna(False) if column in table else pd.Series(False, table.index)
 
 
+def _tabled(net: pp.pandapowerNet, kind: str) -> pd.DataFrame:
+    """The elements that follow a table. For a step that it lacks, pandapower would make up values."""
+    family, word = ("shunt", "step") if kind == "shunt" else ("trafo", "tap")
+    table, flag, name = in_service(net[kind]), f"{word}_dependency_table", f"{family}_characteristic_table"
+    table = table[_flagged(table, flag)]
+    steps = net.get(name, pd.DataFrame()).reindex(columns=["id_characteristic", "step"]).dropna()
+    known = set(steps.itertuples(index=False, name=None))
+    wanted = table.reindex(columns=["id_characteristic_table", _POSITIONS[kind]]).astype(float)
+    for label, key, step in wanted.itertuples():
+        if (key, step) not in known:
+            raise GridnudgeError(
+                f"{kind} {label} is at {word} {step:g}, but {name} has no such step "
+                f"for id_characteristic {key:g}. Add it, or set {flag} to False."
+            )
+    return table
+
+
 def check_tap_tables(net: pp.pandapowerNet) -> list[str]:
-    """Refuse a position that its table lacks, for which pandapower takes every value as 1. Returns notes."""
+    """Refuse a position that its table lacks. Returns notes on what else pandapower would misread."""
+    _tabled(net, "shunt")
     notes = []
     for kind in ("trafo", "trafo3w"):
         table = in_service(net[kind])
@@ -114,17 +132,9 @@ def check_tap_tables(net: pp.pandapowerNet) -> list[str]:
                 f"pandapower ignores tap_dependent_impedance of {kind} {listed(table.index[old])}, "
                 "since the table has the newer column tap_dependency_table"
             )
-        table = table[_flagged(table, "tap_dependency_table")]
+        table = _tabled(net, kind)
         if table.empty:
             continue
-        steps = net.get("trafo_characteristic_table", pd.DataFrame(columns=["id_characteristic", "step"]))
-        known = set(zip(steps["id_characteristic"], steps["step"], strict=True))
-        for label, key, step in table[["id_characteristic_table", "tap_pos"]].astype(float).itertuples():
-            if (key, step) not in known:
-                raise GridnudgeError(
-                    f"{kind} {label} is at tap {step:g}, but trafo_characteristic_table has no such step "
-                    f"for id_characteristic {key:g}. Add it, or set tap_dependency_table to False."
-                )
         if (mixed := table.groupby("id_characteristic_table")["tap_pos"].transform("nunique") > 1).any():
             notes.append(
                 f"pandapower gives {kind} {listed(table.index[mixed])} the same tap, since they share an "

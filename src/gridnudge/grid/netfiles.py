@@ -71,7 +71,10 @@ def _typed(table: pd.DataFrame, model: pd.DataFrame, name: str) -> pd.DataFrame:
     if len(table) and not pd.api.types.is_integer_dtype(table.index):
         labels = pd.to_numeric(table.index, errors="coerce")
         if (labels % 1 != 0).any():
-            raise GridnudgeError(f"the labels in table {name} must be whole numbers, in its first column.")
+            raise GridnudgeError(
+                f"the labels in table {name} must be whole numbers, in its first column, "
+                "below one row of column names."
+            )
         table.index = labels.astype("int64")
     for column, dtype in types.items():
         values, kind = table[column], dtype.kind
@@ -117,10 +120,9 @@ def _upgrade(net: pp.pandapowerNet) -> list[str]:
     convert_format(net)
     net.update(aside)
     notes = []
-    star = net.trafo3w["tap_at_star_point"] & (net.trafo3w["tap_pos"] != net.trafo3w["tap_neutral"])
-    if saved < (3,) and star.any():
+    if saved < (3,) and len(star := net.trafo3w.query("tap_at_star_point and tap_pos != tap_neutral")):
         notes.append(
-            f"The tap at the star point of trafo3w {listed(star.index[star])} follows pandapower 3, "
+            f"The tap at the star point of trafo3w {listed(star.index)} follows pandapower 3, "
             "whose voltages differ a little from those of the version that saved the file"
         )
     for tap, flags in ideal.items():  # The upgrade drops this flag, and guesses the kind from the steps.
@@ -183,15 +185,16 @@ def read_json(path: Path) -> Network:
 
 
 def _sheet(cells: pd.DataFrame) -> pd.DataFrame:
-    """A sheet as a table. Empty rows and columns, and a title above the header, are passed over."""
+    """A sheet as a table. Empty rows, columns with no name, and a title above the header are passed over."""
     cells = cells.map(lambda cell: (cell.strip() or None) if isinstance(cell, str) else cell)
     cells = cells.dropna(how="all").dropna(how="all", axis=1)
     while len(cells) > 1 and cells.iloc[0].count() == 1 and cells.iloc[1].count() > 2:
         cells = cells.iloc[1:].dropna(how="all", axis=1)
     if len(cells) < 2:
         return pd.DataFrame()
-    header = [str(name).lower().replace(" ", "_") for name in cells.iloc[0, 1:]]
-    return pd.DataFrame(cells.iloc[1:, 1:].to_numpy(), cells.iloc[1:, 0].tolist(), header)
+    named = cells.iloc[:, 1:].loc[:, cells.iloc[0, 1:].notna()]
+    header = [str(name).lower().replace(" ", "_") for name in named.iloc[0]]
+    return pd.DataFrame(named.iloc[1:].to_numpy(), cells.iloc[1:, 0].tolist(), header)
 
 
 def read_excel(path: Path) -> Network:
