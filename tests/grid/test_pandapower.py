@@ -159,6 +159,9 @@ def blended_dependence(net):
     dependent(net)
     pp.create_sgen(net, 4, 0.7)
     pp.create_load(net, 6, 0.02, const_i_p_percent=100)
+    pp.create_load(net, 6, 0.02, const_i_q_percent=100, in_service=False)
+    pp.create_switch(net, 2, joined := pp.create_bus(net, 10, index=64), "b")
+    pp.create_load(net, joined, 3, 1, const_z_q_percent=100)
 
 
 def tap_table(net):
@@ -216,7 +219,7 @@ def controlled_tap_table(net):
 NOTES = {
     slack_generator: "",
     second_slack: "",
-    blended_dependence: "all the loads and generation at each of buses 4, 6",
+    blended_dependence: "all the loads and generation at each of buses 4, 6, 64",
     tap_table: "",
     shunt_table: "",
     capability_curve: "",

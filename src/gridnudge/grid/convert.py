@@ -54,20 +54,29 @@ def _equations(net: pp.pandapowerNet) -> dict[str, Any]:
     """pandapower's own arrays for the supplied part of the network, without the loads."""
     net.load["scaling"] = 0.0
     # Only the set-up is wanted, so any mismatch is accepted.
-    pp.runpp(net, init="flat", tolerance_mva=1e30, numba=False, lightsim2grid=False)
+    pp.runpp(
+        net, init="flat", tolerance_mva=1e30, numba=False, lightsim2grid=False, voltage_depend_loads=False
+    )
     equations: dict[str, Any] = net._ppc["internal"]
     if "V" not in equations:
         raise GridnudgeError("No bus is supplied besides the substation.")
     return equations
 
 
-def _dependence_notes(loads: pd.DataFrame, tables: Tables) -> list[str]:
-    """pandapower has one set of shares for a node, and applies it to all the power there."""
+def _set_dependence(net: pp.pandapowerNet, loads: pd.DataFrame, tables: Tables) -> list[str]:
+    """pandapower applies the mean shares of a bus's loads to all the power at its node. Returns notes.
+
+    Its own set-up of them takes time in proportion to the square of the loads.
+    """
+    if not (net.user_pf_options.get("voltage_depend_loads", True) and loads[list(_SHARES)].any(axis=None)):
+        return []
+    means = (loads.groupby("bus")[list(_SHARES)].mean() / 100).T.to_dict("list")
+    for bus in set(net.load["bus"]):  # Of buses that switches join, the last in this order counts.
+        if bus in means:
+            tables.bus[tables.row_of[bus], list(_SHARES.values())] = means[bus]
     loads = loads[~loads["bus"].map(tables.row_of).isin(tables.source)]
     nodes = tables.bus[loads["bus"].map(tables.row_of).to_numpy(int)]
     own, applied = loads[list(_SHARES)].to_numpy(float) / 100, nodes[:, list(_SHARES.values())]
-    if not applied.any():
-        return []
     notes = [f"Voltage-dependent: {own.any(axis=1).sum()} loads, whose demand is given at 1 p.u."]
     blended = ~np.isclose(own, applied).all(axis=1) | (applied.any(axis=1) & nodes[:, [PD, QD]].any(axis=1))
     if blended.any():
@@ -109,7 +118,7 @@ def _reduce(net: pp.pandapowerNet, name: str, notes: list[str]) -> Feeder:
     power = supplied[["p_mw", "q_mvar"]].astype(float).mul(supplied["scaling"], axis=0)
     demand = {int(bus): complex(p, q) for bus, p, q in power.groupby(supplied["bus"]).sum().itertuples()}
 
-    notes += ignored_taps(net, _equations) + ignored_switches(net) + _dependence_notes(supplied, tables)
+    notes += ignored_taps(net, _equations) + ignored_switches(net) + _set_dependence(net, supplied, tables)
     notes += [f"Held fixed: {len(active)} {kind}" for kind in FIXED if len(active := in_service(net[kind]))]
     notes += unsupplied_note(net.bus.index.difference(list(row_of)), len(loads) - len(supplied))
     links, positions = create_nxgraph(net).edges(), _positions(net, list(row_of))
