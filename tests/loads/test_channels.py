@@ -47,6 +47,7 @@ ONE_HOME = {
     "negative export": (in_kw(Import=IMPORT, Export=-EXPORT), IMPORT, NET),
     "OBIS codes": (wide({"1-1:1.29.0 kW": IMPORT, "1-1:2.29.0 kW": EXPORT, "1-1:3.29.0": B}), IMPORT, NET),
     "gross generation": (in_kw(Load=USE, PV=SUN), USE, NET),
+    "generation twice": (in_kw(use=USE, gen=SUN, Solar=SUN), USE, NET),
     "three flows": (in_kw(Import=IMPORT, Export=EXPORT, Solar=SUN), USE, NET),
     "consumption that is import": (in_kw(Consumption=IMPORT, Export=EXPORT, Solar=SUN), USE, NET),
     "consumption that is gross": (in_kw(Consumption=USE, Export=EXPORT, Solar=SUN), USE, NET),
@@ -289,3 +290,30 @@ def test_the_older_settings_that_messages_name(read):
     with pytest.raises(GridnudgeError, match=r"loads.ignore_columns"):
         read(text)
     assert_homes(read(text, ignore_columns=["flat 3"]), USE, B)
+
+
+@pytest.mark.parametrize(
+    ("text", "wrong", "mend"),
+    [
+        (wide({"Stand": np.append(0, USE[:-1]).cumsum() / 2}), {"cumulative": True}, {"unit": "kWh"}),
+        (wide({"Energy": USE / 2}), {}, {"unit": "kWh"}),
+        (wide({"kW": USE}), {"step_minutes": 5.0}, {"step_minutes": 30.0}),
+        (wide({"kW": USE}), {"max_kw": 0.01}, {"max_kw": 20.0}),
+        (wide({"kW": only(USE, HOUR % 1 == 0)}), {"max_gap_minutes": 0.0}, {"step_minutes": 60.0}),
+        (wide({"Made": "2024-02-01 09:00", "kW": USE}), {"time_column": "Made"}, {"time_column": "time"}),
+    ],
+    ids=["dial", "energy", "step", "spikes", "gaps", "time"],
+)
+def test_a_setting_that_a_refusal_names_mends_it(read, text, wrong, mend):
+    with pytest.raises(GridnudgeError, match=f"loads.{next(iter(mend))}"):
+        read(text, **wrong)
+    kw = read(text, **wrong | mend).kw[:, 0]
+    np.testing.assert_allclose(kw, (USE[::2] if len(kw) < 100 else USE)[: len(kw)], atol=3e-4)
+    assert len(kw) in (72, 143, 144)
+
+
+def test_days_that_were_taken_for_months(read):
+    text = "date,kWh\n" + "".join(f"01.0{day}.2024,{24 * day}\n" for day in range(1, 6))
+    with pytest.raises(GridnudgeError, match=r"days apart.*loads.day_first"):
+        read(text)
+    assert read(text, day_first=False).kw.ravel().tolist() == [1, 2, 3, 4, 5]

@@ -36,6 +36,11 @@ def test_a_row_for_each_day(read, titles):
     assert_kwh(read(text, unit="kWh"), KWH)
 
 
+def test_empty_rows_between_days(read):
+    table = pd.DataFrame(KWH, DAYS, STARTS[:-1].strftime("%H:%M")).assign(meter="m1")
+    assert_kwh(read(table.to_csv().replace("\n", "\n,,\n\n"), unit="kWh"), KWH)
+
+
 def test_numbered_columns_may_be_households(read):
     text = pd.DataFrame(24 * KWH, DAYS, range(1, 49)).to_csv()
     assert 'loads.households to ["*"]' in read(text, unit="kWh").notes[0]
@@ -103,6 +108,7 @@ def test_nem12_nulls_are_gaps_and_not_zeros(read):
         (",30,", ",0,", "line 3"),
         (",30,", ",,", "line 2: a 200 record"),
         ("20240116", "20241316", "line 4"),
+        ("kWh", "", "line 2: '' is not a unit"),
         ("200,", "250,", "NEM13"),
     ],
 )

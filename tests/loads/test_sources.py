@@ -96,8 +96,12 @@ def test_files_that_disagree_on_what_they_state(read, wide, tmp_path):
     kw = wide["Müller"]
     with pytest.raises(GridnudgeError, match=r"loads.timezone"):
         read(write(tmp_path / "zones", {"a.csv": one(kw), "b.csv": one(kw.tz_localize("UTC"))}))
-    with pytest.raises(GridnudgeError, match=r"loads.unit"):
-        read(write(tmp_path / "units", {"a.csv": kw.rename("kWh").to_csv(), "b.csv": kw.to_csv()}))
+    np.testing.assert_allclose(read(tmp_path / "zones", timezone="Europe/London").kw.T, [kw, kw], rtol=1e-6)
+    with pytest.raises(GridnudgeError, match=r"loads.unit.*its name"):
+        read(folder := write(tmp_path / "units", {"a.csv": kw.rename("kWh").to_csv(), "b.csv": kw.to_csv()}))
+    np.testing.assert_allclose(read(folder, unit="kWh").kw.T, [2 * kw, 2 * kw], rtol=1e-6)
+    (folder / "b.csv").rename(folder / "b (kW).csv")
+    np.testing.assert_allclose(read(folder).kw.T, [2 * kw, kw], rtol=1e-6)
 
 
 def test_a_folders_hash_follows_its_files(read, wide, tmp_path):

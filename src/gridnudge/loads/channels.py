@@ -27,6 +27,9 @@ def _one_flow(meters: list[Meter], cumulative: bool, out: LeftOut) -> list[Meter
     if 0 < len(unwanted) < len(moving):  # both the dial and its steps
         return _one_flow(out.without(meters, unwanted.__contains__, "as the same again"), cumulative, out)
     together, one_unit = Together(meters), len({meter.unit for meter in meters}) == 1
+    same = np.array_equal(together.values[1:], together.values[:-1], equal_nan=True)
+    if one_unit and same and not any(meaning(meter.channel).register for meter in meters):
+        return out.without(meters, lambda meter: meter is not meters[0], "as the same again")
     if one_unit and (total := together.total()) is not None:
         return out.without(meters, lambda meter: meter is not meters[total], "as parts of a total")
     registers = one_unit and all(meaning(meter.channel).register for meter in meters)

@@ -93,19 +93,18 @@ def _agree(one: Meter, other: Meter) -> bool:
     return len(here) > 0 and np.array_equal(one.values[here], other.values[there], equal_nan=True)
 
 
+def _registers(parts: list[Meter]) -> set[Meter]:
+    """The series that share their flow with another of the same file."""
+    flows = grouped(parts, lambda meter: (meter.source, meter.role))
+    return {meter for flow in flows.values() if len(flow) > 1 for meter in flow}
+
+
 def _rivals(parts: list[Meter]) -> bool:
-    """Whether two files give different readings of one flow for the same times."""
-    return any(
-        one.source != other.source and overlap(one, other) and not _agree(one, other)
-        for flow in grouped(
-            parts, lambda meter: (meter.role, meter.term, meter.channel * _has_twin(meter, parts))
-        ).values()
-        for one, other in pairwise(flow)
-    )
-
-
-def _has_twin(meter: Meter, parts: list[Meter]) -> bool:
-    return any(one is not meter and (one.source, one.role) == (meter.source, meter.role) for one in parts)
+    """Whether two files give different readings of one channel for the same times."""
+    registers = _registers(parts)
+    channels = grouped(parts, lambda meter: (meter.role, meter.term, meter.channel * (meter in registers)))
+    pairs = (pair for channel in channels.values() for pair in pairwise(channel))
+    return any(a.source != b.source and overlap(a, b) and not _agree(a, b) for a, b in pairs)
 
 
 def _paired(named: dict[str, list[Meter]]) -> dict[str, list[Meter]]:
@@ -151,7 +150,8 @@ def read_households(path: Path, settings: LoadSettings, net: bool, notes: list[s
             homes.out.add([meter for meter in channels if meter.channel not in names], "as not needed here")
         else:
             homes.out.add([replace(m, channel=m.household) for m in channels], "as only export or generation")
-        if len(terms := {meter.channel: meter.sign for meter in used if meter.sign}) > 1 and _are_added(used):
+        are_added = len({(meter.role, meter.term) for meter in used}) > 1 or _registers(used)
+        if len(terms := {meter.channel: meter.sign for meter in used if meter.sign}) > 1 and are_added:
             recipe = " ".join(f"{'+' if sign > 0 else '-'} {channel}" for channel, sign in terms.items())
             recipe = recipe.replace(used[0].household, "...") if len(used[0].household) > 2 else recipe
             notes.append(f"A home was read as {recipe.removeprefix('+ ')}.")
@@ -162,9 +162,3 @@ def read_households(path: Path, settings: LoadSettings, net: bool, notes: list[s
             + " If one of these is demand, name it in loads.add_columns."
         )
     return households
-
-
-def _are_added(meters: list[Meter]) -> bool:
-    return len({(meter.role, meter.term) for meter in meters}) > 1 or any(
-        _has_twin(m, meters) for m in meters
-    )

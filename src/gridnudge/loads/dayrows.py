@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gridnudge.loads import headers
 from gridnudge.loads.spelling import is_clock, is_date
-from gridnudge.loads.table import Table, as_text, mostly
+from gridnudge.loads.table import Table, as_text, has_digits, mostly
 from gridnudge.loads.times import DAY, Stamps
 from gridnudge.support.arrays import Floats
 from gridnudge.support.errors import GridnudgeError
@@ -78,6 +78,7 @@ def with_a_row_for_each_time(table: Table, numbered: bool, notes: list[str]) -> 
         )
     if not starts:
         return table
+    table = table.only(np.any([has_digits(table.columns[column]) for column in starts], axis=0))
     days, count = len(table.lines), len(starts)
     day, period = np.divmod(np.arange(days * count), count)
     cells = pa.chunked_array([chunk for column in starts for chunk in as_text(table.columns[column]).chunks])

@@ -111,6 +111,8 @@ class _Findings:
         """What may be taken from the demand in a season, the likeliest first."""
         if named := [name for name in outflow if self.series[name].role is Role.EXPORT]:
             return [named]
+        if named := [name for name in outflow if self.series[name].role is Role.GENERATION]:
+            return [named] if len(named) == 1 else [named[:1], named]
         whole, *rows = np.abs(Together([self.series[name] for name in (demand, *outflow)]).values)
         # Of export and generation, the smaller is what left the home. A share of the demand is neither.
         sizes = {name: np.nansum(row) for name, row in zip(outflow, rows, strict=True) if (row > whole).any()}

@@ -51,7 +51,8 @@ def _share(meters: list[Meter]) -> float:
 
 def signed(channels: list[Meter], net: bool) -> list[Meter]:
     """Those of a home's channels that make up its series, each with its sign."""
-    roles = [_role(meter) if any(m.role in OUTFLOW for m in channels) else meter.role for meter in channels]
+    has_outflow = any(meter.role in OUTFLOW for meter in channels)
+    roles = [_role(meter) if has_outflow else meter.role for meter in channels]
     recipe = next((one for one in (_NET if net else _DEMAND) if one.keys() <= set(roles)), {})
     used = []
     for meter, role in zip(channels, roles, strict=True):

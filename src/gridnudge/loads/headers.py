@@ -48,8 +48,8 @@ _CODES = [
     (r"(?<![\d.])(1-\d:)?2\.(8|29|7)\.0\b(\*255)?|\b[AP]-(?![\w ])|(?<!\w)-[AP]\b", " export "),
     (r"(?i)to.grid|feed.in\b", " export "),
     (r"(?<![\d.])(1-\d:)?[3-8]\.(8|29|7)\.\d\b|\b[QR][ic]?[+-](?!\w)", " reactive "),
-    (r"^(GC|CL)$", "consumption tariff"),  # Ausgrid's general consumption and controlled load
-    (r"^GG$", "generation"),
+    (r"(?i)^(GC|CL)$", "consumption tariff"),  # Ausgrid's general consumption and controlled load
+    (r"(?i)^GG$", "generation"),
 ]
 _ROLES = {"fuel": Role.OTHER, "other": Role.OTHER, "part": Role.PART, "export": Role.EXPORT,
           "generation": Role.GENERATION, "import": Role.IMPORT, "net": Role.NET, "use": Role.USE,

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from gridnudge.loads import headers
 from gridnudge.loads.advice import options
@@ -19,7 +20,7 @@ _FEW_METERS = 4
 
 def joined(groups: Ints, codes: Ints) -> Ints:
     """A number from 0 for each distinct pair."""
-    return np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]
+    return np.asarray(pd.factorize(groups * (codes.max() + 1) + codes)[0])
 
 
 def _is_no_demand(label: str) -> bool:

@@ -99,8 +99,8 @@ def read_series(table: Table, settings: LoadSettings, notes: list[str]) -> list[
     if len(kept) < len(table.header):
         header = [table.header[i] if any(table.header) else table.title_of(i) for i in kept]
         table = replace(table, columns=[table.columns[i] for i in kept], header=header)
-    rows = Rows(with_a_row_for_each_time(table, not settings.households, notes), settings, notes)
-    if not len(rows.seconds):
+    table = with_a_row_for_each_time(table, not settings.households, notes)
+    if not len(table.lines) or not len((rows := Rows(table, settings, notes)).seconds):
         return []
     table, units = rows.table, Units(rows)
     free = [column for column in rows.free if column != units.column]

@@ -9,7 +9,7 @@ import numpy as np
 from aemo_mdff_reader import parse
 
 from gridnudge.loads import limits
-from gridnudge.loads.headers import unit_in
+from gridnudge.loads.headers import is_unit, unit_in
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.meter import Meter, Role, Times
 from gridnudge.loads.table import clean
@@ -19,6 +19,7 @@ _START = re.compile(r'(?im)^[ "]*(?:100[ "]*([,;\t|])[ "]*NEM1[23]|200[ "]*([,;\
 _MARKET_TIME = 10 * 3600  # ahead of UTC, all year and in every state
 _ROLES = {"E": Role.IMPORT, "B": Role.EXPORT, "N": Role.NET}
 _NULL = "N"
+_NO_READING = re.compile(r"|-|#.*|(?i:n/?a|null)")
 
 
 def is_nem(text: str) -> bool:
@@ -43,7 +44,7 @@ def _day(details: list[str], row: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The times and values of a 300 record, under its 200 record."""
     # The library would take an empty cell for zero. Dates of updates are not needed, and often mangled.
     count = 1440 // max(int(details[8]), 1)
-    cells = [cell.replace(",", ".") or "nan" for cell in row[2 : 2 + count]]
+    cells = ["nan" if _NO_READING.fullmatch(cell) else cell.replace(",", ".") for cell in row[2 : 2 + count]]
     quality = "".join(row[2 + count : 3 + count])
     if not re.fullmatch(r"([A-Za-z]\d*)?", quality) or re.fullmatch(r"[A-Z]\d*", "".join(cells[-1:])):
         raise ValueError(f"a day of {details[8]}-minute intervals should have {count} readings")
@@ -68,7 +69,9 @@ def read_nem12(text: str, name: str, notes: list[str]) -> list[Meter]:
             if record == "200":
                 details = row
             if record in ("200", "300") and not "".join(details[8:9]).isdecimal():
-                raise ValueError("a 200 record with the length of an interval must come before the readings")
+                raise ValueError("a 200 record with the interval in whole minutes must come first")
+            if record == "200" and details[4][:1].upper() in _ROLES and not is_unit(details[7].lower()):
+                raise ValueError(f"'{details[7]}' is not a unit such as kWh")
             if record == "300":
                 times, values = _day(details, row)
                 # A day that is sent again replaces the earlier one.
@@ -76,7 +79,7 @@ def read_nem12(text: str, name: str, notes: list[str]) -> list[Meter]:
                 readings += len(values)
             elif record == "400" and "".join(row[3:4]).startswith(_NULL):
                 values[int(row[1]) - 1 : int(row[2])] = np.nan
-            elif details and not record.isdecimal() and len(row) > 24:
+            elif details and not record.isdecimal() and sum(map(bool, row)) > 24:
                 raise ValueError(f"'{record[:20]}' is not the number of a NEM12 record")
         except ValueError as error:
             raise GridnudgeError(f"{name}, line {line}: {error}.") from None

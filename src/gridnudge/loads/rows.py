@@ -13,16 +13,12 @@ from gridnudge.loads.dataset import some
 from gridnudge.loads.dayrows import counted_times, has_time_of_day
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.loads.spelling import is_clock, is_date, is_number, is_numeric_time
-from gridnudge.loads.table import Table, as_text, clean, mostly
+from gridnudge.loads.table import Table, as_text, clean, has_digits, mostly
 from gridnudge.loads.times import Stamps, read_times
 from gridnudge.support.errors import GridnudgeError, suggest
 
 STACK = "table"
 """The header of a column that is added to tables stacked in one file: `table 1`, `table 2` and so on."""
-
-
-def _has_digits(column: pa.ChunkedArray) -> np.ndarray:
-    return np.array(pc.match_substring_regex(as_text(column), r"^-?[.,]?\d"), dtype=bool)
 
 
 class Rows:
@@ -40,9 +36,7 @@ class Rows:
         timed = np.isfinite(stamps.seconds)
         untimed = table.only(~timed)
         if not timed.all():
-            numbers = (
-                np.any([_has_digits(untimed.columns[i]) for i in self.free], axis=0) if self.free else []
-            )
+            numbers = np.any([has_digits(untimed.columns[i]) for i in self.free], axis=0) if self.free else []
             if len(lines := np.setdiff1d(untimed.lines[numbers], table.lines[timed])):
                 notes.append(f"Skipped rows with no time in {table.name}: {some([str(n) for n in lines])}.")
         headings = self._number_stacked(timed, untimed)

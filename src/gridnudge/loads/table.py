@@ -88,6 +88,11 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.utf8_trim(text, _PADDING)
 
 
+def has_digits(column: pa.ChunkedArray) -> np.ndarray:
+    """Which cells start as a number does."""
+    return np.array(pc.match_substring_regex(as_text(column), r"^-?[.,]?\d"), dtype=bool)
+
+
 def clean(cell: str) -> str:
     """What `as_text` does, for one cell."""
     return " ".join(unicodedata.normalize("NFKC", cell).split()).strip(_PADDING)

@@ -93,7 +93,8 @@ def check_unstated(meters: list[Meter], net: bool, notes: list[str]) -> None:
     source, typical = unstated[0].source, float(np.median(means))
     if stated := next((meter for meter in meters if meter.unit not in (None, "kW")), None):
         raise GridnudgeError(
-            f"{source} states no unit, while {stated.source} is in {stated.unit}. Set loads.unit."
+            f"{source} states no unit, while {stated.source} is in {stated.unit}. If all the files "
+            "are in one unit, set loads.unit. If not, give each its unit in its header or its name."
         )
     if not _HOUSEHOLD_KW[0] <= typical <= _HOUSEHOLD_KW[1]:
         raise GridnudgeError(
