@@ -98,6 +98,7 @@ def test_one_home_needs_no_setting(read, case):
         ("load_1", "load_2", "load_3"),
         ("8716000123", "X99120045"),
         ("Alice (kW)", "Bob (kW)"),
+        ("Müller", "Smith"),
         ("Alice", "Bob", "Chidi"),
         ("High Street 4", "Low Street 4", "Solar House"),
         ("L1", "L2", "L3", "L4"),
@@ -111,6 +112,12 @@ def test_ordinary_wide_tables_need_no_setting(read, names):
     by_name = {name.removesuffix(" (kW)"): values for name, values in columns.items()}
     assert_homes(loads, *(by_name.pop(name) for name in loads.households))
     assert not by_name
+
+
+def test_two_unknown_columns_with_no_unit_pass_aloud_but_not_in_a_season(read, advice):
+    text = wide({"Trydan": USE, "Nwy": GAS})
+    assert "loads.add_columns" in read(text).notes[0]
+    assert_homes(read(text, unit="kW", **advice(text, "is Trydan$", net=True)), USE)
 
 
 def test_one_profile_at_three_sizes_is_no_total(read):
@@ -129,8 +136,8 @@ IDS = "643000000000001", "643000000000002"
 # The file, the case to choose among those offered (or the first), its demand, and its net demand.
 DOUBTS = {
     "unknown export": (in_kw(Odběr=IMPORT, Dodávka=EXPORT), "", [IMPORT], [NET]),
-    "unknown gas": (wide({"Sähkö": USE, "Kaasu": GAS}), "is Sähkö$", [USE], None),
-    "two homes, no unit": (wide({"Alice": USE, "Bob": B}), "each", [USE, B], None),
+    "unknown gas": (wide({"Trydan": USE, "Nwy": GAS / 20}), "is Trydan$", [USE], None),
+    "two homes, no unit": (wide({"Alice": USE, "Bob": 20 * B}), "each", [USE, 20 * B], None),
     "unknown weather": (wide({"Lämpö": WEATHER, "Kulutus": USE}), "", [USE], None),
     "weather among homes": (wide({**FLATS, "Lämpö": WEATHER}), "", list(FLATS.values()), None),
     "unknown registers": (in_kw(Sazba_1=USE * DAY, Sazba_2=USE * ~DAY), "", [USE], [USE]),
@@ -146,7 +153,7 @@ DOUBTS = {
         [NET, B],
     ),
     "unknown sorts of meter": (
-        long({(IDS[0], "Sähkö"): USE, (IDS[1], "Kaasu"): GAS}, ["Tunnus", "Laji"]),
+        long({(IDS[0], "Sähkö"): USE, (IDS[1], "Maakaasu"): GAS}, ["Tunnus", "Laji"]),
         "Sähkö",
         [USE],
         [USE],

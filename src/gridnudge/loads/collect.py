@@ -141,7 +141,7 @@ def _by_household(meters: list[Meter]) -> list[list[Meter]]:
 
 def read_households(path: Path, settings: LoadSettings, net: bool, notes: list[str]) -> list[list[Meter]]:
     """For each household, the series that make up its demand, or with `net` its import less its export."""
-    homes, households = Homes(settings, notes), []
+    homes, households = Homes(settings, net, notes), []
     for channels in _by_household(_read_meters(path, homes, settings, notes)):
         used = signed(channels, net)
         names = {meter.channel for meter in used}

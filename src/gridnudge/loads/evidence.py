@@ -35,7 +35,7 @@ def _is_bookkeeping(meter: Meter) -> bool:
     return unnamed and meter.channel == meter.column and trait(meter) in (traits.CONSTANT, traits.CALENDAR)
 
 
-def _behave_like_demand(series: list[Meter], judged: list[bool], has_unit: bool) -> bool:
+def _behave_like_demand(series: list[Meter], judged: list[bool], has_unit: bool, net: bool) -> bool:
     found = [trait(meter) for meter in series]
     usual: set[str | None] = {None, traits.CONSTANT}
     if len(set(found) - {traits.CONSTANT}) == 1:  # what all of them do does not set one apart
@@ -44,12 +44,13 @@ def _behave_like_demand(series: list[Meter], judged: list[bool], has_unit: bool)
         return False
     if has_unit or not any(judged):
         return True
-    # Two columns with no unit and unrelated names are as often electricity and gas as two homes.
+    # Two columns with no unit and unrelated names may be electricity and gas. A season cannot risk that.
     sizes = [np.nanmedian(np.abs(m.values[m.values != 0])) for m in series if not is_empty(m)]
-    return len(series) > 2 and max(sizes, default=0) <= 100 * min(sizes, default=0)
+    spread = 100 if len(series) > 2 else 10
+    return (len(series) > 2 or not net) and max(sizes, default=0) <= spread * min(sizes, default=0)
 
 
-def _are_households(series: list[Meter], unit_is_set: bool, notes: list[str]) -> bool:
+def _are_households(series: list[Meter], unit_is_set: bool, net: bool, notes: list[str]) -> bool:
     names = [meter.channel for meter in series]
     shapes = [_shape(_owner(meter)) for meter in series]
     sizes, units = Counter(shapes), {meter.unit for meter in series}
@@ -63,17 +64,19 @@ def _are_households(series: list[Meter], unit_is_set: bool, notes: list[str]) ->
     if len(sizes) == 1:
         return True
     judged = outsiders if any(outsiders) else [meter.unit is None for meter in series]
-    if len(units) > 1 or not _behave_like_demand(series, judged, unit_is_set or units != {None}):
+    if len(units) > 1 or not _behave_like_demand(series, judged, unit_is_set or units != {None}, net):
         return False
     if 2 * sum(outsiders) > len(series):
         notes.append(
             f"Taken as households, since all behave like demand: {some(names)}. "
-            "If they are parts of one home, list them in loads.add_columns."
+            "If they are one home, name those that are its demand in loads.add_columns."
         )
     return True
 
 
-def households(series: list[Meter], stem: str, unit_is_set: bool, out: LeftOut) -> dict[str, list[Meter]]:
+def households(
+    series: list[Meter], stem: str, unit_is_set: bool, net: bool, out: LeftOut
+) -> dict[str, list[Meter]]:
     """The channels of each home. A lone home is named `stem`."""
     if not all(map(_is_bookkeeping, series)):
         series = out.without(series, _is_bookkeeping, "as a constant or a count")
@@ -87,7 +90,7 @@ def households(series: list[Meter], stem: str, unit_is_set: bool, out: LeftOut) 
     if len(firsts) <= traits.FEW and all(m.role in DEMAND for m in firsts) and Together(firsts).take_turns():
         return {stem: series}
     has_parts = any(meter.role is Role.PART for meter in series)
-    if "" in homes or has_parts or not _are_households(firsts, unit_is_set, out.notes):
+    if "" in homes or has_parts or not _are_households(firsts, unit_is_set, net, out.notes):
         raise Doubt(series, "are not clearly several households, or the channels of one")
     strays = [meter for key, home in owners.items() if key not in homes for meter in home]
     out.add([meter for meter in strays if meter.role in OUTFLOW], "as export or generation of no one home")

@@ -20,7 +20,8 @@ _BRACKETED = r"[(\[](k?V|A|°?C|°F|%|l|.*[€$£].*)[)\]]|/ ?[kM]Wh|W/m"
 
 # Whole words without their accents. The first kind that fits a word is its kind.
 _KINDS = {
-    "fuel": r"gas|gas(verbr|meter|zahl|usage|cons)\w*|erdgas|gaz|water|wasser\w*|eau|agua|acqua|warmte|steam",
+    "fuel": r"gas|gas(verbr|meter|zahl|usage|cons)\w*|erdgas|gaz|gass|gaas|kaasu|plyn|газ"
+    r"|water|wasser\w*|eau|agua|acqua|warmte|steam",
     "other": rf"{_OTHER_UNITS}|volt(s|age)?|amps|frequency|rea[ck]?tiv\w*|blind\w*|q(load|gen)|apparent|pf"
     r"|factor|\w*temperatu\w*|temp|humidity|prices?|costs?|eur|usd|gbp|co2|quality|status|flag|unnamed"
     r"|intensity|duration|latitude|longitude|capacity|postcode|zip|soc",

@@ -29,8 +29,8 @@ def _rests(meter: Meter) -> bool:
 class Homes:
     """Reads one table after another, and keeps an account of what is left out."""
 
-    def __init__(self, settings: LoadSettings, notes: list[str]) -> None:
-        self._settings, self.out = settings, LeftOut(notes)
+    def __init__(self, settings: LoadSettings, net: bool, notes: list[str]) -> None:
+        self._settings, self._net, self.out = settings, net, LeftOut(notes)
         self._unmatched, self._names = set(settings.chosen()) - {"*"}, set[str]()
         self._file = ""
         """The name of the file or sheet, if it holds a single series and so may name it."""
@@ -64,7 +64,7 @@ class Homes:
             if long:
                 homes = grouped(series, lambda meter: meter.household)
             else:
-                homes = households(series, stem, settings.unit is not None, out)
+                homes = households(series, stem, settings.unit is not None, self._net, out)
             used = {name: one_home(home, bool(settings.cumulative), out) for name, home in homes.items()}
             used = self._without_lookalikes(used)
         except Doubt as doubt:

@@ -67,7 +67,8 @@ def trait(meter: Meter) -> str | None:
         return CONSTANT
     steps = np.diff(values[:_SAMPLE])
     moves = steps[steps != 0]
-    if meter.unit is None and len(moves) > 3 and (moves == 1).mean() > 0.8:
+    counts_far = np.ptp(values) >= 23 or 10 * len(moves) < len(steps)  # through a day's hours, or by the day
+    if meter.unit is None and len(moves) > 3 and (moves == 1).mean() > 0.8 and counts_far:
         return CALENDAR
     if dial := is_dial(values[:_SAMPLE]):
         seconds, values = seconds[:-1], np.diff(values)

@@ -30,7 +30,8 @@ def _short(name: str) -> str:
 def _date_axis(axes: Axes) -> None:
     locator = dates.AutoDateLocator(minticks=2, maxticks=9)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    formats = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%H:%M:%S"]
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, formats=formats, show_offset=False))
 
 
 def mean_days(loads: StoredLoads) -> tuple[Floats, Floats]:
