@@ -15,8 +15,8 @@ sweeps:
   zoio:
     operators: [zoio]
     grid:
-      primal_step: [0.001, 0.01]
+      primal_step: [0.0003, 0.001, 0.01]
       sigma: [0.05, 0.3]
-      dual_step: [1e3, 1e4, 1e5]
+      dual_step: [1e4, 1e5, 1e6]
       decay: [0, 0.05]
       margin_pu: [0.003, 0.01]

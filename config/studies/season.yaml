@@ -7,8 +7,8 @@ season:
   operators: [none, learner, one-price, fixed, foio, zoio, informed, hindsight, cap]
 
 algorithms: # the best points of season-tuning.yaml
-  foio: {gradient: linear, primal_step: 0.02, dual_step: 3000.0, dual_growth: 0.0, margin_pu: 0.005}
-  zoio: {primal_step: 0.02, sigma: 0.2, dual_step: 3000.0, dual_growth: 0.0, decay: 0.0, margin_pu: 0.005}
+  foio: {gradient: linear, primal_step: 0.003, dual_step: 1e5, dual_growth: 0.0, margin_pu: 0.01}
+  zoio: {primal_step: 0.001, sigma: 0.3, dual_step: 1e5, dual_growth: 0.0, decay: 0.05, margin_pu: 0.01}
 
 sweeps:
   risk:
@@ -16,4 +16,4 @@ sweeps:
     grid: {risk: [0.01, 0.02, 0.05]}
   growth:
     operators: [none, learner, cap]
-    grid: {load_scale: [0.7, 0.85, 1.0, 1.15, 1.3, 1.45, 1.6]}
+    grid: {load_scale: [0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]}

@@ -21,12 +21,10 @@ class Ledger:
         self._times, self._count = window.times[window.history :], 0
         self._batch = np.empty((max(1, _BATCH_VALUES // len(limits.lower)), len(limits.lower)))
         self._waiting, self._grid = 0, list[dict[str, np.ndarray]]()
-        self._money = np.zeros((len(self._times), len(MONEY) + 1))  # and the number of offers
+        self._money = np.zeros((len(self._times), len(MONEY) + 2))  # and the offers, and their prices
         self._demand, self._warned = np.zeros(len(self._times)), np.zeros(len(self._times), bool)
-        self._by_customer = np.zeros((len(MONEY) + 2, len(feeder.customers)))  # and offers, and their prices
+        self._by_customer = np.zeros((len(MONEY) + 2, len(feeder.customers)))
         self._highest = np.zeros(len(feeder.customers))
-        self.breaches = np.zeros(len(limits.lower), np.int64)
-        """For each output, the intervals in which it was past a limit. Complete after `intervals`."""
 
     def _keep(self, outputs: Floats) -> None:
         self._batch[self._waiting] = outputs
@@ -39,7 +37,6 @@ class Ledger:
         outputs, buses, self._waiting = self._batch[: self._waiting], self._buses, 0
         under, over = outputs < self._limits.lower - TOLERANCE_PU, outputs > self._limits.upper + TOLERANCE_PU
         past, collapsed = under | over, np.isnan(outputs[:, 0])
-        self.breaches += past.sum(axis=0)
         kinds = under[:, :buses], over[:, :buses], past[:, buses : buses + 1], past[:, buses + 1 :]
         rated = outputs.shape[1] > buses + 1
         self._grid.append(
@@ -77,7 +74,7 @@ class Ledger:
             unearned = np.maximum(credited - shed, 0)
             each = np.array([price * credited, price * unearned, price * shed, shed, price > 0, price])
             self._by_customer += each
-            self._money[self._count] = each[:-1].sum(axis=1)
+            self._money[self._count] = each.sum(axis=1)
             np.maximum(self._highest, price, out=self._highest)
         self._count += 1
 
@@ -85,7 +82,7 @@ class Ledger:
         """A column for each fact."""
         self._judge()
         grid = {name: np.concatenate([part[name] for part in self._grid]) for name in self._grid[0]}
-        money = dict(zip((*MONEY, "offers"), self._money.T, strict=True))
+        money = dict(zip((*MONEY, "offers", "prices"), self._money.T, strict=True))
         return {"time": self._times, **grid, "demand_mw": self._demand, **money, "warned": self._warned}
 
     def customers(self) -> dict[str, Floats]:

@@ -25,7 +25,7 @@ Row = Mapping[str, Any]
 
 def operator_title(name: str) -> str:
     """With a mark on those that no utility could be."""
-    return OPERATORS.get(name, title_of(name)) + " (a bound)" * (name in UNREAL)
+    return OPERATORS.get(name, title_of(name)) + " (ideal)" * (name in UNREAL)
 
 
 def featured(operators: list[str]) -> str:

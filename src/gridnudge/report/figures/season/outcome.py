@@ -19,7 +19,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     notes = footer(
         inputs["season"], settings, f"Medians of {counted(rows[0]['seeds'], 'seed')}, with 95% intervals"
     )
-    spacing = style.Spacing(left=1.35, above=0.12, across=0.3)
+    spacing = style.Spacing(left=1.35, right=0.5, above=0.12, across=0.3)
     figure, [[hours, money]] = style.sheet([0.3 * len(rows) + 0.1], 2, [], notes, spacing)
     colours, places = [look_of(row["operator"]).colour for row in rows], np.arange(len(rows))
     (unsafe, unsafe_spread), (paid, paid_spread) = estimates(rows, "unsafe_hours"), estimates(rows, "paid")
@@ -27,7 +27,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     hours.set_xlim(0, 1.16 * max((unsafe + unsafe_spread[1]).max(), 1))
     hours.axvline(rows[0]["risk"] * rows[0]["hours"], **style.LIMIT)
     hours.set_xlabel(f"Hours past a limit, of {number(rows[0]['hours'])} (dotted: the risk asked for)")
-    money_scale(money.xaxis, np.concatenate([paid, paid - paid_spread[0], 4 * (paid + paid_spread[1])]))
+    money_scale(money.xaxis, np.concatenate([paid, paid - paid_spread[0], paid + paid_spread[1]]))
     money.set_xlabel(f"Paid, {rows[0]['currency']} (log scale)")
     for place in np.flatnonzero(paid > 0):
         look = style.mark(rows[place]["operator"])

@@ -1,0 +1,41 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridnudge import load_feeder
+from gridnudge.control.registry import Contender
+from gridnudge.season.demand import Window
+from gridnudge.season.replay import replay
+from gridnudge.season.settings import Season
+
+
+@pytest.fixture(scope="session")
+def feeder():
+    return load_feeder("case33bw")
+
+
+@pytest.fixture(scope="session")
+def hourly(feeder):
+    """Made-up demand with an evening peak, a noise that all share, and one of each customer's own."""
+
+    def make(days, scale=1.0, seed=0, of=feeder):
+        rng, hours = np.random.default_rng(seed), np.arange(24 * days)
+        shape = 1 + 0.18 * np.cos((hours - 18) * np.pi / 12) + 0.03 * rng.normal(size=len(hours))
+        own = 1 + 0.05 * rng.normal(size=(len(hours), len(of.customers)))
+        times = pd.date_range("2024-01-01", periods=len(hours), freq="h")
+        return pd.DataFrame(scale * of.demand_mw * shape[:, None] * own, times, of.customers)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def replayed(feeder):
+    def run(operator, demand, of=feeder, seed=0, **settings):
+        season = Season.model_validate(settings)
+        window = Window.of(season, demand.index.to_numpy(), 60)
+        contender = (
+            Contender(name=operator, base=operator, options={}) if isinstance(operator, str) else operator
+        )
+        return replay(season, of, window, demand.to_numpy(), np.ones(demand.shape[1], bool), contender, seed)
+
+    return run

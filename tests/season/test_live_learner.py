@@ -1,0 +1,150 @@
+import numpy as np
+import pandapower.networks as networks
+import pandas as pd
+import pytest
+
+import gridnudge
+from gridnudge import GridnudgeError
+from gridnudge.season.customers import Behaviour, Customers
+
+WEEK = 7 * 24
+
+
+def learner(feeder, past, **settings):
+    return gridnudge.controller("learner", feeder, history_mw=past, **{"max_offer": 4.0} | settings)
+
+
+def drive(control, demand, plant=None, gaps=0.0):
+    """Prices, and readings, with simulated customers."""
+    customers, rng = (
+        Customers(Behaviour.model_validate({}), np.ones(32, bool), 1.0, 0),
+        np.random.default_rng(0),
+    )
+    prices, readings = [], []
+    for row in np.array(demand):
+        customers.begin(row)
+        prices.append(control.ask())
+        readings.append(customers.answer(prices[-1]))
+        told = np.where(rng.random(32) < gaps, np.nan, readings[-1])
+        control.tell(told, plant.voltages(readings[-1]) if plant else None)
+    return np.array(prices), np.array(readings)
+
+
+def unsafe_share(plant, readings):
+    return np.mean([plant.voltages(row).min() < 0.9 for row in readings])
+
+
+def test_it_makes_the_offers_of_the_replay(feeder, hourly, replayed):
+    demand = hourly(10)
+    prices, _ = drive(learner(feeder, demand[:WEEK], power_factor="feeder"), demand[WEEK:])
+    assert prices.any()
+    assert prices.sum(axis=1) == pytest.approx(replayed("learner", demand).ledger.intervals()["prices"])
+
+
+@pytest.mark.parametrize(("notice", "zone"), [(0, None), (5, "Europe/Berlin")])
+def test_a_saved_learner_resumes_exactly(feeder, hourly, tmp_path, notice, zone):
+    demand = hourly(10, 1.05)
+    demand.index = pd.date_range(
+        "2024-03-23", periods=len(demand), freq="h", tz=zone
+    )  # clocks change on the 31st
+    control = learner(feeder, demand[:WEEK], notice=notice)
+    drive(control, demand[WEEK : WEEK + 18], feeder, 0.1)
+    assert control.ask().any()
+    control.save(tmp_path / "state.json")
+    resumed = gridnudge.load_controller(tmp_path / "state.json")
+    assert resumed.time == control.time == demand.index[WEEK + 18]
+    one, other = (drive(each, demand[WEEK + 18 :], feeder, 0.1)[0] for each in (control, resumed))
+    assert one.tolist() == other.tolist()
+    assert resumed.findings == control.findings
+
+
+def test_it_keeps_its_risk_through_missing_readings(feeder, hourly):
+    demand = hourly(24, 1.05)
+    past = demand[:WEEK].mask(np.random.default_rng(1).random((WEEK, 32)) < 0.1)
+    past[17], past.iloc[30:40] = np.nan, np.nan
+    control = learner(feeder, past, risk=0.05)
+    control.tell(np.full(32, np.nan))
+    prices, readings = drive(control, demand[WEEK + 1 :], gaps=0.1)
+    assert ((prices >= 0) & (prices <= 4)).all()
+    assert unsafe_share(feeder, demand[WEEK:].to_numpy()) > 0.2
+    assert unsafe_share(feeder, readings) <= 1.25 * 0.05
+
+
+def test_it_keeps_its_risk_when_each_line_is_wrong_in_its_own_way(feeder, hourly):
+    net = networks.case33bw()
+    net.line["length_km"] *= np.random.default_rng(0).uniform(1.0, 1.4, len(net.line))
+    plant, demand = gridnudge.load_feeder(net), hourly(24, 0.92)
+    control = learner(feeder, demand[:WEEK], risk=0.05)
+    _, readings = drive(control, demand[WEEK:], plant)
+    assert (
+        unsafe_share(plant, demand[WEEK:].to_numpy())
+        > 0.2
+        > 5 * unsafe_share(feeder, demand[WEEK:].to_numpy())
+    )
+    assert control.findings["unsafe_share"] == pytest.approx(unsafe_share(plant, readings))
+    assert control.findings["unsafe_share"] <= 1.25 * 0.05
+
+
+def test_it_warns_once_that_the_risk_cannot_be_bought(feeder, hourly, caplog):
+    demand = hourly(10, 1.2)
+    control = learner(feeder, demand[:WEEK])
+    assert control.findings["risk_can_be_bought"]
+    for row in demand[WEEK:].to_numpy():
+        control.ask()
+        control.tell(row)
+    assert not control.findings["risk_can_be_bought"]
+    assert [record.message[:31] for record in caplog.records] == ["A risk of 2.0% cannot be bought"]
+
+
+def test_labels_put_columns_and_readings_in_order(feeder, hourly):
+    demand = hourly(8, 1.3)
+    shuffled = demand[demand.columns[::-1]].rename(columns=str)
+    one, other = learner(feeder, demand[:WEEK]), learner(feeder, shuffled[:WEEK])
+    one.tell(demand.iloc[WEEK].to_numpy())
+    other.tell(shuffled.iloc[WEEK])
+    assert one.ask().any()
+    assert one.ask().tolist() == other.ask().tolist()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda past: past.to_numpy(), "DataFrame with a time index"),
+        (lambda past: past.drop(past.index[50]), "equal steps"),
+        (lambda past: past[::-1], "equal steps"),
+        (lambda past: past[:20], "at least 2 days"),
+        (lambda past: past.drop(columns=7), "lacks 7"),
+        (lambda past: past.assign(total=1.0), "has total"),
+        (lambda past: 1000 * past, "Is it in MW"),
+        (lambda past: past * np.nan, "missing"),
+        (lambda past: past * np.inf, "infinite"),
+        (lambda past: past.astype(str) + " MW", "must be numbers"),
+    ],
+)
+def test_a_bad_history_is_refused(feeder, hourly, spoil, words):
+    with pytest.raises(GridnudgeError, match=words):
+        learner(feeder, spoil(hourly(7)))
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"risk": 2}, "risk"),
+        ({"max_offer": 0}, "max_offer"),
+        ({"rsk": 0.1}, "'risk'"),
+        ({"notice": 48}, "notice"),
+    ],
+)
+def test_a_bad_setting_is_refused(feeder, hourly, settings, words):
+    with pytest.raises(GridnudgeError, match=words):
+        learner(feeder, hourly(7), **settings)
+
+
+def test_a_refused_reading_changes_nothing(feeder, hourly, tmp_path):
+    control, usual = learner(feeder, hourly(7)), feeder.demand_mw
+    control.save(tmp_path / "before")
+    for readings in ([usual[:5]], [1000 * usual], [usual, np.full(32, 230.0)], [usual, None, "much"]):
+        with pytest.raises(GridnudgeError):
+            control.tell(*readings)
+    control.save(tmp_path / "after")
+    assert (tmp_path / "before").read_bytes() == (tmp_path / "after").read_bytes()

@@ -1,0 +1,187 @@
+"""A season's settings, its meters, and the whole workflow."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from gridnudge import GridnudgeError
+from gridnudge.cli import main
+from gridnudge.loads.synthetic import synthetic_season
+from gridnudge.season.demand import Window, base_demand, notes_on
+from gridnudge.season.settings import Season
+from gridnudge.season.study import load_season
+from gridnudge.study.overlay import gather
+from gridnudge.support.bundle import STARTER, STUDIES
+
+
+def placed(tmp_path, text, **settings):
+    (tmp_path / "placement.csv").write_text(text, encoding="utf-8")
+    return Season(placement=str(tmp_path / "placement.csv"), **settings)
+
+
+@pytest.mark.parametrize(("unmetered", "at_bus_2"), [("nominal", 0.18), ("zero", 0)])
+def test_placed_meters_keep_their_size_and_sign(feeder, tmp_path, unmetered, at_bus_2):
+    season = placed(
+        tmp_path, "\ufeffBus; Meter\n1;a\n1.0;b\n\n17;c\n5;gone\n", load_scale=2.0, unmetered=unmetered
+    )
+    meters, kw = ["a", "b", "c", "d"], np.array([[1, 2, -30, 400.0]])
+    demand, metered = base_demand(season, feeder, meters, kw, 1.0, None)
+    assert demand[0, [0, 16, 1]] == pytest.approx([0.006, -0.06, at_bus_2])
+    assert np.flatnonzero(metered).tolist() == [0, 16]
+    unnamed, unread, unmetered = notes_on(season, feeder, meters)
+    assert (unnamed[-9:], unread[-12:]) == ("meters d.", "meters gone.")
+    assert "customers 2, 3, 4" in unmetered
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a,1\n", "needs the headings"),
+        ("meter,bus\na,1\na,2\n", "line 3: a is already at bus 1"),
+        ("meter,bus\na,\n", "line 2"),
+        ("meter,bus\na,1\nb,99\nc,0\n", r"b \(bus 99\), c \(bus 0\)"),
+        ("meter,bus\nx,1\n", r"none of its meters \(x\)"),
+    ],
+)
+def test_a_bad_placement_is_refused(feeder, tmp_path, text, words):
+    with pytest.raises(GridnudgeError, match=words):
+        notes_on(placed(tmp_path, text), feeder, ["a", "b", "c"])
+
+
+@pytest.mark.parametrize("homes", [None, 1, 7])
+def test_households_are_summed_to_nominal_demand_in_the_busiest_week(feeder, homes):
+    kw = np.random.default_rng(0).uniform(1, 3, (21 * 24, 40))
+    kw[168:336] *= 9
+    demand, _ = base_demand(Season(homes=homes), feeder, [], kw, 1.0, np.random.default_rng(0))
+    assert demand[168:336].mean(axis=0) == pytest.approx(feeder.demand_mw)
+    weights = np.linalg.lstsq(kw, demand)[0]
+    assert kw @ weights == pytest.approx(demand)  # no household is shifted in time
+    if homes == 1:
+        assert len({*weights.argmax(axis=0)}) == 32
+
+
+def test_the_calendar_knows_weekends_and_goes_on():
+    times = pd.date_range("2024-01-01", periods=13 * 48, freq="30min").to_numpy()
+    window = Window.of(Season(start="2024-01-05"), times, 30)
+    assert [window.calendar(at) for at in (0, 49, 9 * 48 + 3, 10 * 48)] == [
+        (0, False),
+        (0.5, True),
+        (1.5, True),
+        (0, False),
+    ]
+
+
+def test_synthetic_seasons_have_weather_and_weekends_and_keep_their_start():
+    short, long = synthetic_season(10, 0, 60), synthetic_season(32, 0, 60)
+    assert short.kw.tolist() == long.kw[:240].tolist()
+    days = long.kw.mean(axis=1).reshape(32, 24)
+    daily, weekend = days.mean(axis=1), np.arange(32) % 7 >= 5
+    midday = days[:, 12:14].mean(axis=1) / days[:, 6:8].mean(axis=1)
+    assert midday[weekend].mean() > 1.1 * midday[~weekend].mean()
+    assert daily.std() > 0.04 * daily.mean()
+    assert np.corrcoef(daily[1:], daily[:-1])[0, 1] > 0.4
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        ("season: {risk: 2}", "season.risk"),
+        ("season: {notice: 1 day}", "season.notice"),
+        ("season: {start: 5 Feb}", "season.start.*2015-02-05"),
+        ("season: {start: 1999-01-01}", "outside the loads"),
+        ("season: {customers: manul}", "Did you mean 'manual'"),
+        ("season: {customers: {rebund: 1}}", "season.customers.rebund.*'rebound'"),
+        ("season: {operators: [lerner]}", "Did you mean 'learner'"),
+        ("season: {operators: {learner: {risk: 0.1}}}", "beside `operators`"),
+        (f"season:\nalgorithms: {{a: {{file: '{STARTER}/ratchet.py', knows: true}}}}", "a: cannot run"),
+        ("season: {placement: nowhere.csv}", "no file"),
+        ("season:\nscenarios: [quadratic]", "scenarios: a study with a `season`"),
+        ("season:\nsweeps: {a: {operators: [cap], grid: {load: [1]}}}", "neither a season nor cap"),
+        ("season:\nsweeps: {a: {operators: [cap], grid: {customers.depth: [3]}}}", "a.grid.customers.depth"),
+        ("season:\nloads: {source: short.csv, unit: kW}", "1.0 days from 2024-01-01, too few"),
+    ],
+)
+def test_bad_input_stops_before_any_job(tmp_path, capsys, study, words):
+    (tmp_path / "short.csv").write_text(
+        "".join(f"2024-01-01 {hour:02}:00,{1 + hour % 5}\n" for hour in range(24))
+    )
+    (tmp_path / "study.yaml").write_text(f"{study}\nout: out\n".replace("1999-01-01", "1999-01-01, days: 1"))
+    assert main(["run", "--config", str(tmp_path)]) == 2
+    assert re.search(words, capsys.readouterr().err)
+    assert not (tmp_path / "out" / "logs").exists()
+
+
+@pytest.mark.parametrize(
+    "file", [STARTER / "season.yaml", *STUDIES.glob("season*.yaml")], ids=lambda file: file.stem
+)
+def test_a_shipped_season_is_valid(file):
+    assert "none" in load_season(gather([file], {})).main
+
+
+def test_a_season_runs_to_its_report_and_reruns_only_what_changed(hourly, tmp_path):
+    kw = 1000 * hourly(9, 1.05).add_prefix("home").round(6).rename_axis("time")
+    kw.assign(home99=1 + kw["home1"] ** 0.5).to_csv(tmp_path / "meters.csv")
+    (tmp_path / "placement.csv").write_text(
+        "meter,bus\n" + "".join(f"home{bus},{bus}\n" for bus in range(1, 33))
+    )
+    study = {
+        "seeds": 2,
+        "block_size": 1,
+        "out": "out",
+        "loads": {"source": "meters.csv", "unit": "kW"},
+        "season": {
+            "placement": "placement.csv",
+            "currency": "<b>GBP",
+            "operators": {"learner": None, "fixed": {}},
+        },
+        "sweeps": {
+            "risk": {"operators": ["informed"], "grid": {"risk": [0.02, 0.1]}},
+            "growth": {"operators": ["none"], "grid": {"load_scale": [0.5, 1.0]}},
+        },
+    }
+
+    def run(*arguments):
+        (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+        command = [sys.executable, "-m", "gridnudge", "run", "--config", str(tmp_path), "--", *arguments]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def due():
+        return set(re.findall(r"^    output: ((?:runs|sweeps|inputs)/[^,\n]+)", run("-n"), re.MULTILINE))
+
+    said, out = run("-c1"), tmp_path / "out"
+    assert "does not name them: meters home99" in said
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "responses are simulated" in page
+    assert "&lt;b&gt;GBP" in page
+    assert "<b>" not in page
+    assert page.count("<img") == len(list((out / "figures").glob("*.png"))) == 8
+
+    runs = (
+        pd.read_parquet(out / "tables/season_runs.parquet")
+        .query("sweep == ''")
+        .set_index(["operator", "seed"])
+    )
+    trace, each = (
+        pd.read_parquet(out / f"traces/season/learner/{name}-1.parquet") for name in ("seeds", "customers")
+    )
+    assert runs.loc[("learner", 1), "paid"] == pytest.approx(trace["paid"].sum()) == each["paid"].sum()
+    assert (
+        runs.loc[("learner", 1), "unsafe_hours"]
+        == trace["unsafe"].sum()
+        < runs.loc[("none", 1), "unsafe_hours"]
+    )
+    alone = pd.read_parquet(out / "traces/season/none/seeds-0.parquet")
+    assert alone["demand_mw"].to_numpy() == pytest.approx(kw.sum(axis=1).to_numpy()[168:] / 1000)
+
+    assert due() == set()
+    study["season"]["operators"]["fixed"] = {"price": 0.3}
+    assert due() == {f"runs/season/fixed/seeds-{first}.parquet" for first in (0, 1)}
+    (tmp_path / "placement.csv").write_text("meter,bus\nhome1,2\n")
+    assert len(due()) == 14
