@@ -55,9 +55,10 @@ def against_pandapower():
     for column, values in (("p_mw", demand), ("q_mvar", demand * season.reactive(feeder)[1])):
         source = DFData(pd.DataFrame(values))
         ConstControl(net, "load", column, net.load.index, data_source=source, profile_name=net.load.index)
-    writer = OutputWriter(net, output_path=None, log_variables=[("res_bus", "vm_pu")])
-    run_timeseries(net, range(3), verbose=False)  # compiles
-    theirs, _ = timed(lambda: run_timeseries(net, range(len(demand)), verbose=False))
+    for steps in (range(3), range(len(demand))):  # the first compiles
+        net.pop("output_writer", None)
+        writer = OutputWriter(net, steps, output_path=None, log_variables=[("res_bus", "vm_pu")])
+        theirs, _ = timed(lambda steps=steps: run_timeseries(net, steps, verbose=False))
     ours = np.median([timed(lambda: run("none").ledger.metrics())[0] for _ in range(9)])
     network = season.network(feeder)
     voltages = np.array([network.advance(row)[: len(feeder.buses)] for row in demand])

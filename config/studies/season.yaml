@@ -8,7 +8,7 @@ season:
 
 algorithms: # the best points of season-tuning.yaml
   foio: {gradient: linear, primal_step: 0.003, dual_step: 1e5, dual_growth: 0.0, margin_pu: 0.01}
-  zoio: {primal_step: 0.001, sigma: 0.3, dual_step: 1e5, dual_growth: 0.0, decay: 0.05, margin_pu: 0.01}
+  zoio: {primal_step: 0.0003, sigma: 0.3, dual_step: 1e5, dual_growth: 0.0, decay: 0.0, margin_pu: 0.01}
 
 sweeps:
   risk:

@@ -62,6 +62,8 @@ def test_the_learner_keeps_its_risk_for_less_than_one_price(hourly, replayed):
     hindsight, informed, learner, one_price = (one["shed_cost"] for one in list(found.values())[1:])
     assert 0 < hindsight < informed < learner < 0.6 * one_price
     assert found["learner"]["warned_share"] == 0
+    assert found["learner"]["forecast_error"] == pytest.approx(0.035, abs=0.007)  # the noise is 0.032
+    assert found["learner"]["forecast_coverage"] == pytest.approx(0.9, abs=0.05)
 
 
 @pytest.mark.parametrize(

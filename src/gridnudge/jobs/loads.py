@@ -15,7 +15,9 @@ def read(settings: dict[str, Any]) -> Loads:
     given = LoadSettings(**settings["loads"])
     if settings.get("season_days"):
         return synthetic_season(settings["season_days"], settings["seed"], given.step_minutes or 30)
-    return read_loads(given, seed=settings["seed"], net="season_days" in settings)
+    return read_loads(
+        given, seed=settings["seed"], net="season_days" in settings, scaled=settings.get("scaled", True)
+    )
 
 
 def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) -> None:

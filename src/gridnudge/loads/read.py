@@ -87,14 +87,14 @@ def _account(households: list[Household], kept: list[Household], length: int) ->
     return notes
 
 
-def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool) -> Loads:
+def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool, scaled: bool) -> Loads:
     notes: list[str] = []
     settings = settings.model_copy(update={"negative": settings.negative or ("keep" if net else "zero")})
     waiting = read_households(path, settings, net, notes)
     if not settings.cumulative:  # a dial is read at a moment
         waiting = with_ends(waiting, settings.time_marks, notes)
     meters = [meter for channels in waiting for meter in channels]
-    check_unstated(meters, net, notes)
+    check_unstated(meters, net and not scaled, notes)
     smartstar = all(map(is_smartstar, meters))
     unit = ", ".join(sorted({meter.unit or "kW (assumed)" for meter in meters}))
     clock = choose_clock(meters, settings.timezone or (_SMARTSTAR_ZONE if smartstar else None), notes)
@@ -140,11 +140,14 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool) -> Lo
     )
 
 
-def read_loads(settings: LoadSettings, wanted: int = 32, seed: int = 0, *, net: bool = False) -> Loads:
+def read_loads(
+    settings: LoadSettings, wanted: int = 32, seed: int = 0, *, net: bool = False, scaled: bool = False
+) -> Loads:
     """Read or generate the loads that `settings` describe.
 
     A window with `wanted` households is preferred, but fewer are no error. `seed` is for synthetic loads.
     With `net`, as for a season, a home is its import less its export, and may have a mean of any sign.
+    Its unit must then be known, unless it will be `scaled`.
     """
     if settings.source == "synthetic":
         return synthetic_loads(wanted, seed)
@@ -153,4 +156,4 @@ def read_loads(settings: LoadSettings, wanted: int = 32, seed: int = 0, *, net: 
             "The Smart* archive has to be downloaded first, which `gridnudge run --loads smartstar` does. "
             "Then give the archive's path as loads.source. For a folder of that name, write ./smartstar."
         )
-    return _read_path(user_path(settings.source), settings, max(wanted, 1), net)
+    return _read_path(user_path(settings.source), settings, max(wanted, 1), net, scaled)

@@ -82,7 +82,7 @@ def with_units(meters: list[Meter], setting: str | None, notes: list[str]) -> li
     return [replace(meter, unit=setting or meter.unit or next(iter(stated), None)) for meter in meters]
 
 
-def check_unstated(meters: list[Meter], net: bool, notes: list[str]) -> None:
+def check_unstated(meters: list[Meter], real_size: bool, notes: list[str]) -> None:
     """Readings with no unit pass as kW, with a note, only if they are the size of a household's kW."""
     unstated = [meter for meter in meters if meter.unit is None]
     sizes = [np.abs(meter.values[np.isfinite(meter.values) & (meter.values != 0)]) for meter in unstated]
@@ -102,7 +102,7 @@ def check_unstated(meters: list[Meter], net: bool, notes: list[str]) -> None:
             f"Set loads.unit to {_CHOICES}."
         )
     # A study's scaling cancels the unit. At real size it matters, except that kWh an hour are kW.
-    if net and any(meter.times.step != 3600 for meter in unstated):
+    if real_size and any(meter.times.step != 3600 for meter in unstated):
         raise no_unit(source, "readings that a season uses at their real size")
     notes.append(
         f"The data states no unit, and kW was assumed. If that is wrong, set loads.unit to {_CHOICES}."

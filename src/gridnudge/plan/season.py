@@ -42,7 +42,8 @@ class SeasonPlan(Inputs):
 
     def _load_settings(self) -> dict[str, Any]:
         days = max(case.season.history_days + (case.season.days or 0) for case in self.study.cases)
-        return {"season_days": days if self.study.loads.source == "synthetic" else 0}
+        scaled = all(case.season.placement is None for case in self.study.cases)
+        return {"season_days": days if self.study.loads.source == "synthetic" else 0, "scaled": scaled}
 
     def check_inputs(self, remember: bool) -> None:
         """Read the loads and the feeders here, once: only they show whether the days and the meters fit."""

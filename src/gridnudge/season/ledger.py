@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gridnudge.control.learner.plan import Outlook
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.limits import TOLERANCE_PU, Limits
 from gridnudge.grid.network import Network
@@ -12,6 +13,7 @@ from gridnudge.support.arrays import Floats
 
 LIMITS = ("low_voltage", "high_voltage", "substation", "rating")
 MONEY = ("paid", "paid_for_nothing", "shed_cost", "shed_kwh")
+CENTRAL_90 = 1.645  # standard deviations
 _BATCH_VALUES = 2**18
 
 
@@ -25,6 +27,7 @@ class Ledger:
         self._demand, self._warned = np.zeros(len(self._times)), np.zeros(len(self._times), bool)
         self._by_customer = np.zeros((len(MONEY) + 2, len(feeder.customers)))
         self._highest = np.zeros(len(feeder.customers))
+        self._forecasts: list[tuple[float, float, bool]] = []
 
     def _keep(self, outputs: Floats) -> None:
         self._batch[self._waiting] = outputs
@@ -78,6 +81,13 @@ class Ledger:
             np.maximum(self._highest, price, out=self._highest)
         self._count += 1
 
+    def judge_forecast(self, outlook: Outlook, wanted_mw: Floats, unoffered: Floats) -> None:
+        """Against the truth with no offer: total demand, and the output that seemed nearest a limit."""
+        deviation = np.sqrt(outlook.variance)
+        row = (self._limits.breach(outlook.outputs) / deviation).argmax()
+        covered = abs(unoffered[row] - outlook.outputs[row]) <= CENTRAL_90 * deviation[row]
+        self._forecasts.append((((outlook.demand_mw - wanted_mw).sum()) ** 2, wanted_mw.sum() ** 2, covered))
+
     def intervals(self) -> dict[str, np.ndarray]:
         """A column for each fact."""
         self._judge()
@@ -96,6 +106,7 @@ class Ledger:
         """The season in all. Extremes leave out the intervals that collapsed."""
         each = self.intervals()
         hours = {f"{name}_hours": each[name].sum() * self._hours for name in ("unsafe", *LIMITS, "collapsed")}
+        missed, size, covered = np.mean(self._forecasts or [[np.nan] * 3], axis=0)
         return {
             **{name: each[name].sum() for name in MONEY},
             "unsafe_share": each["unsafe"].mean(),
@@ -106,5 +117,7 @@ class Ledger:
             "highest_import_mw": np.fmax.reduce(each["import_mw"]),
             "offer_share": (each["offers"] > 0).mean(),
             "warned_share": each["warned"].mean(),
+            "forecast_error": np.sqrt(missed / (size or np.nan)),
+            "forecast_coverage": covered,
             "hours": len(self._times) * self._hours,
         }

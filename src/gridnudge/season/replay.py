@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridnudge.control.learner.learner import Knowledge, Learner
+from gridnudge.control.learner.plan import Outlook
 from gridnudge.control.registry import Contender
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.network import Network, open_network
@@ -83,10 +84,10 @@ def replay(
         np.arange(len(limits.lower)) < len(feeder.buses) + isinstance(operator, Published), 0, np.nan
     )
     measures = season.measured_voltages or isinstance(operator, Published)
-    fixed = deque([nothing] * (ahead - 1))
+    fixed: deque[tuple[Floats, Outlook | None]] = deque([(nothing, None)] * (ahead - 1))
     for interval in range(first, len(base_mw)):
-        fixed.append(operator.ask())
-        price, scored = fixed.popleft(), interval >= window.history
+        fixed.append((operator.ask(), operator.outlook() if isinstance(operator, Learner) else None))
+        (price, outlook), scored = fixed.popleft(), interval >= window.history
         if np.isnan(price).any():
             raise GridnudgeError(f"{contender.name} offered a price of NaN for {window.times[interval]}.")
         wanted = drawn = customers.begin(base_mw[interval]) if scored else base_mw[interval]
@@ -94,6 +95,7 @@ def replay(
             price = hindsight(plant, limits, wanted, customers.menu(season.max_offer, now=True))
         if scored:
             drawn = customers.answer(price)
+        unoffered = plant.preview(wanted) if outlook and price.any() else None
         # Before the season no control may move, or operators would not all meet the same feeder.
         outputs = plant.advance(drawn) if scored else plant.preview(drawn)
         credited = baseline.settle(*window.calendar(interval), drawn, price > 0)
@@ -101,4 +103,6 @@ def replay(
         if scored:
             warned = isinstance(operator, Learner) and own != "fixed" and not operator.margin.attainable
             ledger.add(outputs, drawn, price * metered, np.abs(wanted - drawn), credited, warned)
+        if outlook:
+            ledger.judge_forecast(outlook, wanted, outputs if unoffered is None else unoffered)
     return Replayed(ledger, customers, operator)

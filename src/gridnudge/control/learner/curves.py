@@ -14,14 +14,15 @@ from gridnudge.compiled.jit import Compiled, disjoint_kernel
 from gridnudge.control.learner.memory import Remembering
 from gridnudge.support.arrays import Floats, Ints
 
-LADDER = np.append(0.0, np.geomspace(1e-3, 1, 64))  # the prices that it offers, as shares of the cap
+LADDER = np.append(0.0, np.geomspace(1e-4, 1, 96))  # the prices that it offers, as shares of the cap
 LEVELS, LEVEL = 64, 0.015  # shares are multiples of LEVEL
 # The first guess, which counts as GUESS_WORTH customers.
-GUESS_SHARE, GUESS_HEIGHT, GUESS_RESPONDERS, GUESS_WORTH = 0.5, 0.06, 0.85, 1.5
-NEIGHBOURS = 4.0  # rungs over which the chance of a step is smoothed
+GUESS_SHARE, GUESS_HEIGHT, GUESS_RESPONDERS, GUESS_WORTH = 0.7, 0.06, 0.85, 1.5
+NEIGHBOURS = 5.0  # rungs over which the chance of a step is smoothed
 MEMORY_DAYS = 120
 DOUBT = 0.01  # no number of readings at a price is better than this, for the baseline errs too
-CURIOSITY = 1.0  # standard deviations by which an unsure share is hoped to be larger
+CURIOSITY = 0.6  # standard deviations by which an unsure share is hoped to be larger
+FAINT = 0.05  # of the mean share at the cap. Less is not worth hiding a customer's base load for.
 IDLE = 0.002  # a share that any offer is reckoned to pay for, since baselines err
 
 
@@ -85,7 +86,7 @@ _staircases = Compiled(staircases)
 
 
 def _first_chances() -> Floats:
-    rising = np.linspace(0, 1, len(LADDER))
+    rising = np.linspace(0, 1, len(LADDER)) ** 2
     return GUESS_SHARE / GUESS_HEIGHT * rising / rising.sum()
 
 
@@ -112,7 +113,8 @@ class Curves(Remembering):
         """What it believes. A share that it is unsure of is made to look cheap, so that it gets tried."""
         hoped = self.share + CURIOSITY * np.sqrt(self.doubt) + 1e-9
         cost = self._price * (self.share + IDLE) * self.share / hoped
-        return Menu(self._price, self.share, self.doubt + self._fickle() * self.share, cost)
+        share = self.share * (self.share >= FAINT * self.share[:, -1].mean())
+        return Menu(self._price, share, self.doubt + self._fickle() * self.share, cost)
 
     def learn(self, interval: int, who: Ints, rung: Ints, seen: Floats, noise: Floats) -> None:
         """These customers, on these rungs, seemed to give up the shares `seen`, with this variance."""

@@ -64,10 +64,13 @@ class Learner(Remembering):
     def _buyer(self, market: Market) -> Buyer:
         return market.cheapest
 
-    def _outlook(self) -> Outlook:
+    def outlook(self) -> Outlook:
+        """What it expects of the interval that it prices next."""
         priced = int(self.interval) + self._ahead - 1
         variance = self.spread.variance(self._calendar(priced)[0])
-        return Outlook(self.forecast.priced.forecast, self.expected[priced % self._ahead], variance)
+        return Outlook(
+            self.forecast.priced.forecast.copy(), self.expected[priced % self._ahead].copy(), variance
+        )
 
     def _choose(self, outlook: Outlook, menu: Menu) -> Ints:
         market = Market(menu.share, menu.cost, np.abs(outlook.demand_mw), self._cap * self.margin.worth)
@@ -79,7 +82,7 @@ class Learner(Remembering):
     def ask(self) -> Floats:
         """Each customer's price for a kWh, for the interval that its notice reaches."""
         place = (int(self.interval) - 1) % self._ahead
-        if not self.asked[place] and self._needs_offers(outlook := self._outlook()):
+        if not self.asked[place] and self._needs_offers(outlook := self.outlook()):
             self.rungs[place] = self._choose(outlook, self._menu())
         self.asked[place] = True
         rungs = self.rungs[place]
@@ -111,7 +114,7 @@ class Learner(Remembering):
         self.interval += 1
         self.expected[place] = self.grid.preview(self.forecast.priced.forecast)
         self.rungs[place], self.asked[place] = 0, False
-        self.margin.expect(self._outlook().headroom(self._limits))
+        self.margin.expect(self.outlook().headroom(self._limits))
         return outputs
 
     def _unmix(self, metered_mw: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from gridnudge.control.learner.memory import Average, Remembering
 
 MARGINS = np.linspace(-1, 5, 61)
 MEMORY_DAYS = 10
-WORTH = 3.0  # times the cap: the most that one more kWh of relief is worth while the risk is kept
+WORTH = 2.0  # times the cap: the most that one more kWh of relief is worth while the risk is kept
 CAUTION = 0.05  # the share of intervals that it expects to need offers, besides those that it has seen
 
 
@@ -49,7 +49,7 @@ class Margin(Remembering):
     @property
     def worth(self) -> float:
         """The most to pay for one more kWh at the best place, as a multiple of the cap."""
-        return WORTH * math.exp(1.5 * max(float(self.debt), 0) / self._patience)
+        return WORTH * math.exp(0.5 * max(float(self.debt), 0) / self._patience)
 
     @property
     def deviations(self) -> float:
