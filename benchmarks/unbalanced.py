@@ -2,8 +2,8 @@
 
     python benchmarks/unbalanced.py 8500-Node/Master.dss
 
-OpenDSS's loop sets each load and solves with the controls acting. Ours is a whole replay: two networks opened,
-the learner's history taken in, then each interval's forecast, offers, customers, power flow and settlement.
+OpenDSS's loop sets each load and solves with the controls acting. Ours is a whole replay: start-up, a week
+of history for the learner, then each interval's forecast, offers, customers, power flow and settlement.
 The lower voltage limit is put where 12% of intervals break it with no offers, so that the learner has work.
 """
 
@@ -75,7 +75,7 @@ def main():
     loose, loose_lowest = their_loop(given.master, feeder, season, week, DEFAULT_TOLERANCE)
     print(f"OpenDSS's loop, {len(week)} intervals: {theirs:.1f} s at our tolerance, {TOLERANCE_PU:g}")
     print(
-        f"  {loose:.1f} s at its default, with voltages up to {np.abs(loose_lowest - lowest).max():.1e} p.u. apart"
+        f"  {loose:.1f} s at its default; voltages differ by {np.abs(loose_lowest - lowest).max():.1e} p.u."
     )
     season = season.model_copy(update={"v_min": float(np.quantile(lowest, 0.12))})
     for name in ("none", "learner"):
@@ -84,19 +84,13 @@ def main():
             season, feeder, window, base, metered, Contender(name=name, base=name, options={}), 0
         ).ledger
         ours, found = process_time() - started, ledger.metrics()
-        print(
-            f"{name}: {ours:.1f} s, {ours / theirs:.2f} times OpenDSS's loop ({ours / loose:.2f} at its default)"
-        )
+        print(f"{name}: {ours:.1f} s, {ours / theirs:.2f} times theirs ({ours / loose:.2f} at its default)")
         print(
             f"  unsafe in {found['unsafe_share']:.1%} of intervals, with offers in {found['offer_share']:.1%}"
         )
         if name == "none":
-            print(
-                f"  lowest voltages agree to {np.abs(ledger.intervals()['lowest_pu'] - lowest).max():.0e} p.u."
-            )
-    print(
-        f"Peak memory, all of the above included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
-    )
+            print(f"  voltages agree to {np.abs(ledger.intervals()['lowest_pu'] - lowest).max():.0e} p.u.")
+    print(f"Peak memory of all this: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -86,6 +86,8 @@ def replay(
     measures = season.measured_voltages or isinstance(operator, Published)
     fixed: deque[tuple[Floats, Outlook | None]] = deque([(nothing, None)] * (ahead - 1))
     for interval in range(first, len(base_mw)):
+        if interval == window.history:  # the history has moved the model's taps, and none of the plant's
+            model.restore(plant.state())
         fixed.append((operator.ask(), operator.outlook() if isinstance(operator, Learner) else None))
         (price, outlook), scored = fixed.popleft(), interval >= window.history
         if np.isnan(price).any():

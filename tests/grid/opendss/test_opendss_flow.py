@@ -174,3 +174,20 @@ def test_the_papers_model_is_the_slope_of_squared_voltage_at_no_load():
     slopes = differences(lambda demand_mw: feeder.voltages(demand_mw, [0, 0]) ** 2, np.zeros(2))
     paper = GridModel(feeder, "paper", feeder.demand_mw).tangent(feeder.demand_mw, np.arange(7))
     assert paper == pytest.approx(np.vstack([slopes, [1, 1]]), abs=1e-4)
+
+
+def test_a_large_feeders_preview_holds_the_controls_where_they_stand(monkeypatch):
+    monkeypatch.setattr("gridnudge.grid.opendss.network.MOST_NODES_FORESEEN", 0)
+    feeder = feeder_of("devices")
+    (light, heavy), network, resumed = demands(feeder, 0.2, 1.5), network_of(feeder), network_of(feeder)
+    network.advance(light)
+    with reference(master("devices"), feeder) as theirs:
+        theirs.solve(light, 0.5 * feeder.demand_mvar + 0.2 * light)
+        theirs.engine("set controlmode=off")
+        theirs.solve(heavy, 0.5 * feeder.demand_mvar + 0.2 * heavy)
+        assert (held := network.preview(heavy)) == pytest.approx(theirs.outputs(), abs=3e-6)
+    slopes = differences(network.preview, heavy)
+    assert network.tangent(heavy, np.arange(len(held))) == pytest.approx(slopes, rel=2e-3, abs=2e-4)
+    resumed.restore(network.state())
+    assert np.array_equal(resumed.preview(heavy), held)
+    assert np.abs(network.advance(heavy) - held)[: len(feeder.buses)].max() > 0.01

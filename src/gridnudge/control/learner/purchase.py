@@ -1,9 +1,10 @@
 """The cheapest rung for each customer that buys enough relief: a linear program, and then whole rungs."""
 
-import highspy
 import numpy as np
 
 from gridnudge.compiled.jit import Compiled, kernel
+from gridnudge.solve.choice.menu import Menu, Rows
+from gridnudge.solve.choice.select import select
 from gridnudge.support.arrays import Floats, Ints
 
 
@@ -30,29 +31,6 @@ def lower_hulls(share: Floats, cost: Floats, corners: Ints) -> None:
 _lower_hulls = Compiled(lower_hulls)
 
 
-def _fractions(cost: Floats, relief: Floats, need: Floats, worth: float) -> tuple[Floats, Floats]:
-    """How much of each step to take, and the relief that is still missing. All are of a size near one."""
-    rows, steps = relief.shape
-    matrix, columns = np.hstack([relief, np.eye(rows)]), steps + rows
-    solver = highspy.Highs()
-    solver.silent()
-    solver.setOptionValue("presolve", "off")
-    solver.setOptionValue("threads", 1)
-    costs, most = np.append(cost, np.full(rows, worth)), np.append(np.ones(steps), np.full(rows, np.inf))
-    none = np.zeros(0, np.int32)
-    solver.addCols(columns, costs, np.zeros(columns), most, 0, none, none, np.zeros(0))
-    starts, places = (
-        np.arange(rows, dtype=np.int32) * columns,
-        np.tile(np.arange(columns, dtype=np.int32), rows),
-    )
-    solver.addRows(rows, need, np.full(rows, np.inf), matrix.size, starts, places, matrix.ravel())
-    solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        raise RuntimeError(f"HiGHS found no prices: {solver.modelStatusToString(solver.getModelStatus())}")
-    solution = np.array(solver.getSolution().col_value)
-    return solution[:steps], solution[steps:]
-
-
 class Market:
     """One interval's choices. `cost` and `share` are customers x rungs, and `size` is each one's MW.
 
@@ -63,11 +41,11 @@ class Market:
         self._share, self._size, self._everyone = share, size, np.arange(len(size))
         self._unit, dearest = size.mean() + 1e-30, cost.max() or 1.0
         self._cost, self._worth = cost / dearest * (size / self._unit)[:, None], min(worth / dearest, 1e6)
-        self._corners = np.empty(share.shape, np.int64)
-        _lower_hulls(np.ascontiguousarray(share), np.ascontiguousarray(cost), self._corners)
-        self._who, place = np.nonzero(np.diff(self._corners) * (size > 0)[:, None])
-        low, high = self._corners[self._who, place], self._corners[self._who, place + 1]
-        self._steps = [of[self._who, high] - of[self._who, low] for of in (share, self._cost)]
+        corners = np.empty(share.shape, np.int64)
+        _lower_hulls(np.ascontiguousarray(share), np.ascontiguousarray(cost), corners)
+        distinct = np.diff(corners, prepend=-1) > 0
+        distinct[size <= 0, 1:] = False
+        self._who, self._rung = np.nonzero(distinct)[0], corners[distinct]
 
     def _scaled(self, relief: Floats, need: Floats) -> tuple[Floats, Floats]:
         scale = (np.abs(relief) / np.maximum(self._size, 1e-30)).max(axis=1) * self._unit + 1e-30
@@ -83,16 +61,33 @@ class Market:
     def cheapest(self, relief: Floats, need: Floats) -> tuple[Ints, bool]:
         """Rungs with relief @ share >= need, and whether they reach it. `relief` is limits x customers."""
         relief, need = self._scaled(relief, need)
-        shares, costs = self._steps
-        taken, missing = _fractions(costs, relief[:, self._who] * shares, need, self._worth)
+        down, up, missing = self._between_rungs(relief, need)
         need = need - missing - 1e-7
-        down, up = (
-            self._corners[self._everyone, np.bincount(self._who[taken > least], minlength=len(self._size))]
-            for least in (1 - 1e-9, 1e-9)
-        )
         choices = [self._improved(rungs, relief, need) for rungs in (up, down)]
         best = min(choices, key=lambda choice: choice[:2])
         return best[2], not (missing > 1e-7).any()
+
+    def _between_rungs(self, relief: Floats, need: Floats) -> tuple[Ints, Ints, Floats]:
+        """The linear program: the rungs on either side of each one's share, and the relief still missing.
+
+        Each limit has a further seller, who supplies all that is missing at `worth`.
+        """
+        customers, rows, most = len(self._size), len(need), self._share.max(axis=1)
+        within = np.minimum(need, np.maximum(relief, 0) @ most + 1)  # keeps the numbers small
+        supply = np.outer(np.maximum(within - np.minimum(relief, 0) @ most, 0) + 1, [0, 1]).ravel()
+        owner = np.append(self._who, customers + np.arange(2 * rows) // 2)
+        menu = Menu(
+            np.searchsorted(owner, np.arange(customers + rows + 1)),
+            np.append(self._cost[self._who, self._rung], self._worth * supply),
+            np.append(self._share[self._who, self._rung], supply),
+            np.diff(owner, append=-1) == 0,
+        )
+        found = select(menu, Rows(-np.hstack([relief, np.eye(rows)]), -within), gap=1e-6)
+        if found is None:
+            raise RuntimeError("The linear program found no prices.")
+        option, part = found.option[:customers], found.share[:customers]
+        missing = found.of(menu.demand_mw)[customers:] + (need - within)
+        return self._rung[option + (part > 1 - 1e-9)], self._rung[option + (part > 1e-9)], missing
 
     def _improved(self, rungs: Ints, relief: Floats, need: Floats) -> tuple[float, float, Ints]:
         """Make the best change of one customer's rung that meets every need, while any is an improvement."""

@@ -10,7 +10,7 @@ from gridnudge.compiled.jit import Compiled
 from gridnudge.grid.kernels import Complexes, renewed
 from gridnudge.grid.linearise import Linearisation, in_real_terms
 from gridnudge.grid.opendss.flow import Legs, PhaseFlow, all_by_law, phase_flow
-from gridnudge.grid.programs import factorise, program, substitution
+from gridnudge.grid.programs import Program, factorise, program, substitution
 from gridnudge.support.arrays import Floats, Ints
 
 _all_by_law = Compiled(all_by_law)
@@ -105,11 +105,19 @@ class PhaseCircuit:
 
     @cached_property
     def _unloaded(self) -> PhaseFlow:
-        factors = factorise(self.matrix + self._across(self._shunt), pivoting=0.01)
+        return self.flow_through(self.matrix, lasting=True)
+
+    def flow_through(self, matrix: sparse.csc_array, lasting: bool) -> PhaseFlow:
+        """A power flow on any admittance matrix, to be given its powers. Only one that is `lasting` repays
+        the time to put its steps in the best order."""
+        factors = factorise(matrix + self._across(self._shunt), pivoting=0.01)
         steps, slots, scales = substitution(factors)
+        as_they_come = Program(
+            np.stack(steps[:2], 1).astype(np.uint32), steps[2], np.zeros(self.nodes + 1, complex)
+        )
         open_circuit = np.append(factors.solve(self.injection), 0)
         return PhaseFlow(
-            program([steps], self.nodes + 1),
+            program([steps], self.nodes + 1) if lasting else as_they_come,
             slots.astype(np.uint32),
             scales,
             self._shunt,

@@ -1,7 +1,7 @@
 """An OpenDSS feeder through a season: the engine is the plant, and its controls act."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,78 +10,24 @@ from gridnudge.grid.feeder import CollapseError, Feeder
 from gridnudge.grid.kernels import Complexes
 from gridnudge.grid.linearise import Linearisation
 from gridnudge.grid.opendss.circuit import PhaseCircuit
-from gridnudge.grid.opendss.layout import admittance_of
-from gridnudge.grid.opendss.plant import MOST_NODES_FORESEEN, TOLERANCE_PU, Controls, Plant
-from gridnudge.grid.opendss.script import started
+from gridnudge.grid.opendss.flow import PhaseFlow
+from gridnudge.grid.opendss.plant import MOST_NODES_FORESEEN
+from gridnudge.grid.opendss.solver import Solution, Solver
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
 
 
-class Solution(NamedTuple):
-    positions: list[Any]
-    voltage: Complexes
-    admittances: dict[str, Complexes]
-    """The own matrix of each element that a control moves, in siemens."""
-
-
-class _Solver:
-    """An engine whose every solution starts from the same voltages, and from the positions given."""
-
-    def __init__(self, plant: Plant) -> None:
-        self._plant, self._engine = plant, started(tuple(plant.script))
-        self._engine.run(f"set tolerance={TOLERANCE_PU}")
-        self._controls, self._start = Controls(self._engine), self._engine.volts
-        inverters = [*self._engine.elements("invcontrol"), *self._engine.elements("expcontrol")]
-        self._controlled = bool(self._controls.elements or inverters)
-        turning = [
-            one.Properties("reversible").Val[0] in "yYtT" for one in self._engine.elements("regcontrol")
-        ]
-        self.remembers = bool(inverters) or any(turning)
-        """Whether a control has a state that cannot be set, only brought about by solving."""
-        self._nodes = np.array(plant.nodes)
-        self._base_volts = 1e3 * np.array(plant.base_kv)[self._nodes]
-        self.settled = self._solution()
-        self.terminals = {name: np.array(self._element(name).NodeRef) for name in self._controls.elements}
-
-    def _element(self, name: str) -> Any:
-        self._engine.circuit.SetActiveElement(name)
-        return self._engine.circuit.ActiveCktElement
-
-    def _solution(self) -> Solution:
-        admittances = {name: admittance_of(self._element(name)) for name in self._controls.elements}
-        voltage = np.append(self._engine.volts[self._nodes] / self._base_volts, 0)
-        return Solution(self._controls.positions(), voltage, admittances)
-
-    def solve(self, positions: list[Any], power: Complexes, controls: bool) -> Solution | None:
-        """None on a collapse."""
-        engine = self._engine
-        if not np.isfinite(power).all():
-            return None
-        self._controls.move(positions)
-        engine.set_loads(self._plant.loads, 1e3 * power.real, 1e3 * power.imag)
-        # A control that acts makes the engine rebuild its matrix, with that moment's loads in it. Rebuilding
-        # every time keeps earlier intervals out of the last digits.
-        if self._controlled:
-            engine.context.YMatrix.SystemYChanged = True
-        engine.volts = self._start
-        engine.circuit.Solution.Hour += 24  # the same time of day, with every dead time over
-        solution = self._solution() if engine.solve(controls) else None
-        return solution if solution and np.isfinite(solution.voltage).all() else None
-
-
 class Unbalanced:
-    """A `Network`. A second engine makes the previews, so that they leave no trace in the first."""
+    """A `Network`. A second engine makes the previews, so that they leave no trace in the first. On a large
+    feeder they come from our own power flow instead, with the controls held."""
 
     def __init__(self, feeder: Feeder, fixed_mvar: Floats, mvar_per_mw: Floats) -> None:
         assert feeder.plant is not None and isinstance(feeder.circuit, PhaseCircuit)
-        self._name, self._plant, self._circuit = feeder.name, feeder.plant, feeder.circuit
+        self._feeder, self._plant, self._circuit = feeder, feeder.plant, feeder.circuit
         self._fixed, self._per_mw = 1j * np.asarray(fixed_mvar), 1 + 1j * np.asarray(mvar_per_mw)
         self._leg_powers = self._circuit.powers(np.asarray(fixed_mvar), np.asarray(mvar_per_mw))
-        self._solver, self._ends = _Solver(self._plant), feeder.branches
-        self._positions = self._solver.settled.positions
-        self._last = feeder.demand_mw + 1j * feeder.demand_mvar
-        self._previewed: tuple[bytes, Solution | None] | None = None
-        self._linear: Linearisation | None = None
+        self._solver, self._ends = Solver(self._plant), feeder.branches
+        self._move_on(self._solver.settled, feeder.demand_mw + 1j * feeder.demand_mvar)
         self._size = len(feeder.buses) + 1 + len(self._ends.names)
 
         ends, n = self._ends, self._circuit.nodes
@@ -94,9 +40,16 @@ class Unbalanced:
         self._base_kv = np.array(self._plant.base_kv)
         self._tapped = {name: ends.names.index(name) for name in self._solver.terminals if name in ends.names}
 
+    def _move_on(self, now: Solution, power: Complexes) -> None:
+        """Take the controls' new positions, and forget what was worked out for the old."""
+        self._now, self._last = now, power
+        self._held: PhaseFlow | None = None
+        self._previewed: tuple[bytes, Solution | None] | None = None
+        self._linear: tuple[bytes, Solution, Linearisation] | None = None
+
     @cached_property
-    def _previewer(self) -> _Solver:
-        return _Solver(self._plant)
+    def _previewer(self) -> Solver:
+        return Solver(self._plant)
 
     def _power(self, demand_mw: Floats) -> Complexes:
         return self._fixed + self._per_mw * np.asarray(demand_mw, float).reshape(len(self._plant.loads))
@@ -126,20 +79,31 @@ class Unbalanced:
 
     def advance(self, demand_mw: Floats) -> Floats:
         power = self._power(demand_mw)
-        if solution := self._solver.solve(self._positions, power, controls=True):
-            self._positions, self._last = solution.positions, power
-        self._previewed = None
+        if solution := self._solver.solve(self._now.positions, power):
+            self._move_on(solution, power)
         return self._outputs(solution)
 
     def _preview(self, demand_mw: Floats) -> Solution | None:
         power = self._power(demand_mw)
         if self._previewed is None or self._previewed[0] != power.tobytes():
-            acting = self._circuit.nodes <= MOST_NODES_FORESEEN
-            if acting and self._previewer.remembers:
-                self._previewer.solve(self._positions, self._last, controls=True)
-            self._previewed = power.tobytes(), self._previewer.solve(self._positions, power, acting)
-            self._linear = None
+            large = self._circuit.nodes > MOST_NODES_FORESEEN
+            self._previewed = power.tobytes(), self._holding(demand_mw) if large else self._acting(power)
         return self._previewed[1]
+
+    def _acting(self, power: Complexes) -> Solution | None:
+        if self._previewer.remembers:
+            self._previewer.solve(self._now.positions, self._last)
+        return self._previewer.solve(self._now.positions, power)
+
+    def _holding(self, demand_mw: Floats) -> Solution | None:
+        if self._held is None:
+            flow = self._circuit.flow_through(self._matrix(self._now), lasting=False)
+            fixed_power, per_mw = self._leg_powers
+            self._held = flow._replace(
+                start=self._solver.settled.voltage, fixed_power=fixed_power, per_mw=per_mw
+            )
+        outputs, flow = self._feeder.solved(self._held, demand_mw)
+        return None if np.isnan(outputs).any() else self._now._replace(voltage=flow.voltage)
 
     def preview(self, demand_mw: Floats) -> Floats:
         return self._outputs(self._preview(demand_mw))
@@ -159,27 +123,31 @@ class Unbalanced:
         return matrix + sparse.csc_array((values, (rows, columns)), (matrix.shape[0] + 1,) * 2)[:-1, :-1]
 
     def tangent(self, demand_mw: Floats, rows: Ints) -> Floats:
-        if (solution := self._preview(demand_mw)) is None:
-            raise CollapseError(f"The power flow of {self._name} collapses at this demand.")
-        if self._linear is None:
+        asked = self._power(demand_mw).tobytes()
+        if self._linear is None or self._linear[0] != asked:
+            if (solution := self._preview(demand_mw)) is None:
+                raise CollapseError(f"The power flow of {self._feeder.name} collapses at this demand.")
             power, per_mw = self._leg_powers[0].copy(), self._leg_powers[1]
             power[: len(per_mw)] += per_mw * np.asarray(demand_mw)[self._circuit.leg_customer]
-            self._linear = self._circuit.derivative(self._matrix(solution), solution.voltage, power, per_mw)
+            linear = self._circuit.derivative(self._matrix(solution), solution.voltage, power, per_mw)
+            self._linear = asked, solution, linear
+        _, solution, linear = self._linear
         weight = self._ends.weight
         if (np.asarray(rows) > len(self._circuit.bus_scale)).any():
             weight = weight.copy()
             for end, now in self._tapped_weights(solution).items():
                 weight[end] = now
-        return self._ends.tangent(self._linear, self._end_currents(solution), weight, rows)
+        return self._ends.tangent(linear, self._end_currents(solution), weight, rows)
 
     def state(self) -> dict[str, Any]:
-        last = self._last.view(float).tolist() if self._solver.remembers else []
-        return {"positions": self._positions, "last": last}
+        return {"positions": self._now.positions, "last": self._last.view(float).tolist()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        if len(state["positions"]) != len(self._positions):
-            raise GridnudgeError(f"The saved positions are not those of the controls of {self._name}.")
-        self._positions, self._previewed = state["positions"], None
-        if state["last"]:
-            self._last = np.array(state["last"], float).view(complex)
-            self._solver.solve(self._positions, self._last, controls=True)
+        positions, last = state["positions"], np.array(state["last"], float).view(complex)
+        if (len(positions), len(last)) != (len(self._now.positions), len(self._last)):
+            raise GridnudgeError(f"The saved positions are not those of the controls of {self._feeder.name}.")
+        if self._solver.remembers:
+            self._solver.solve(positions, last)
+        if (solution := self._solver.solve(positions, last, controls=False)) is None:
+            raise CollapseError(f"The power flow of {self._feeder.name} collapses at the saved demand.")
+        self._move_on(solution, last)

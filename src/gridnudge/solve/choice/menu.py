@@ -20,7 +20,9 @@ class Menu(NamedTuple):
 
     def cheapest(self) -> Ints:
         """Each customer's cheapest option."""
-        return np.lexsort((self.price, owners(self.start)))[self.start[:-1]]
+        least = np.minimum.reduceat(self.price, self.start[:-1])
+        found = (self.price == least.repeat(self.start[1:] - self.start[:-1])).nonzero()[0]
+        return found[found.searchsorted(self.start[:-1])]
 
 
 class Rows(NamedTuple):

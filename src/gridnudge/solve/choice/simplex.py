@@ -17,6 +17,7 @@ from gridnudge.support.arrays import Floats, Ints
 SOLVED, INFEASIBLE, STALLED = 0, 1, 2
 EPSILON = 1e-12  # In MW and in p.u.
 _NOISE = 1e-10  # A sum that cancels to this share of its terms is zero.
+_BLOCK = 40  # Customers. After a switch, only their block is searched again.
 
 
 def _record(integers: str, floats: str) -> np.dtype:
@@ -47,6 +48,8 @@ class Node(NamedTuple):
     `option`: a `share` of the way to the option `mate`."""
     toll: Floats
     inverse: Floats
+    leader: Ints
+    """In each block of customers, the one who switches first."""
 
 
 def root(menu: Menu, rows: Rows, copies: int) -> tuple[Node, Ints]:
@@ -61,7 +64,11 @@ def root(menu: Menu, rows: Rows, copies: int) -> tuple[Node, Ints]:
     head[0] = 0, -np.inf
     customers["first"], customers["last"], customers["option"] = menu.start[:-1], menu.start[1:] - 1, cheapest
     limits["room"], limits["slack"] = rows.room, rows.room - rows.weights @ menu.demand_mw[cheapest]
-    scratch = np.empty(len(cheapest)), np.empty((slots, 2 * slots))
+    scratch = (
+        np.empty(len(cheapest)),
+        np.empty((slots, 2 * slots)),
+        np.empty(-(-len(cheapest) // _BLOCK), np.int64),
+    )
     return Node(options, np.ascontiguousarray(rows.weights), head, customers, limits, basis, *scratch), stack
 
 
@@ -169,6 +176,17 @@ def _next_switch(options: Any, customer: Any, toll: float) -> None:
 
 
 @kernel
+def _elect(node: Node, block: int) -> None:
+    customers, leader = node.customers, block * _BLOCK
+    soonest = customers[leader].switch_at
+    for j in range(leader + 1, min(leader + _BLOCK, len(customers))):
+        at = np.uint64(j)
+        if customers[at].switch_at < soonest:
+            soonest, leader = customers[at].switch_at, j
+    node.leader[block] = leader
+
+
+@kernel
 def _climb(node: Node, slope: float) -> bool:
     """Move the multipliers along `dual_rate` for as long as the bound rises. False if it rises for ever.
 
@@ -194,10 +212,12 @@ def _climb(node: Node, slope: float) -> bool:
         _next_switch(node.options, customer, node.toll[j])
     for q in range(size - 1):
         customers[basis[q].customer].switch_at = np.inf
+    for block in range(len(node.leader)):
+        _elect(node, block)
 
     while slope > EPSILON / 2:
         soonest, j = distance, -1
-        for other in range(len(customers)):
+        for other in node.leader:
             if customers[other].switch_at < soonest:
                 soonest, j = customers[other].switch_at, other
         if j < 0:
@@ -210,6 +230,8 @@ def _climb(node: Node, slope: float) -> bool:
             distance, idle = soonest, -1
         seat(node, j, there)
         _next_switch(node.options, customer, node.toll[j])
+        if slope > EPSILON / 2:
+            _elect(node, j // _BLOCK)
 
     for a in range(size):
         slot = basis[a]
