@@ -10,9 +10,9 @@ RESULTS ?= results/findings
 paper: install
 	$(BIN)/gridnudge run $(ARGS)
 
-# make findings LOADS=ARCHIVE: the studies behind docs/findings.md, then its tables and the manual's images
+# make findings LOADS=ARCHIVE: the studies behind the findings, then their tables and the manual's images
 findings: install
-	for study in audit sweep brio brio-tracking; do \
+	for study in audit sweep brio brio-tracking season-2015 season-2015-cases; do \
 		$(BIN)/gridnudge run --config $$study --loads "$(or $(LOADS),$(error Give the loads: make findings LOADS=ARCHIVE))" --out "$(RESULTS)/$$study" || exit; \
 	done
 	$(BIN)/python docs/write_findings.py "$(RESULTS)"

@@ -1,8 +1,8 @@
-"""Rewrite the tables of findings.md and the README's tally, and copy the manual's images, from results.
+"""Rewrite the tables of the findings and of the README, and copy the manual's images, from results.
 
-python docs/write_findings.py FOLDER, where FOLDER holds the results of audit, sweep, brio and brio-tracking,
-each under that name. `make findings` runs those studies first. A table stands between two comments that
-name one of the functions here.
+python docs/write_findings.py FOLDER, where FOLDER holds the results of the studies of `make findings`, each
+under its name. A table stands between two comments that name one of the functions here. One whose study
+is not in FOLDER stays as it is.
 """
 
 import json
@@ -14,13 +14,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gridnudge.report.season.digest import operator_title, point_words, scale_words, share
 from gridnudge.report.statements import DEPENDS, FINDINGS
 from gridnudge.report.statistics import estimate
 from gridnudge.report.words import count, depth, number, percent, ratio, setting, title_of
 from gridnudge.study.instance import read_instances
 
 DOCS = Path(__file__).parent
-IMAGES = ["statements.png"]
+IMAGES = {"statements.png": "audit", "season.png": "season-2015", "season-day.png": "season-2015"}
+SEASON_HEADS = [
+    "operator",
+    "hours past a limit; share",
+    "paid, USD",
+    "bought nothing",
+    "cost of energy really shed",
+]
 BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -35,8 +43,8 @@ def spread(row, metric, style=ratio):
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def unsafe(row, share="violation_share", worst="worst_violation_pu"):
-    return percent(row[share]) + f", by {depth(row[worst])}" * bool(row[share] > 0)
+def unsafe(row, part="violation_share", worst="worst_violation_pu"):
+    return percent(row[part]) + f", by {depth(row[worst])}" * bool(row[part] > 0)
 
 
 def ours(row):
@@ -270,23 +278,94 @@ class Tables:
             [
                 title_of(row["algorithm"]),
                 spread(row, "cost_ratio_with_probes"),
-                spread(row, "violation_share_with_probes", lambda share: f"{share:.1%}"),
+                spread(row, "violation_share_with_probes", "{:.1%}".format),
             ]
             for _, row in self.read("brio-tracking", "summary").iterrows()
         ]
         return markdown(["algorithm", "cost / optimum", "offers unsafe"], rows)
 
+    @staticmethod
+    def _season(row):
+        money = spread(row, "paid", number), number(row["paid_for_nothing"]), number(row["shed_cost"])
+        hours = f"{spread(row, 'unsafe_hours', number)}; {share(row['unsafe_share'])}"
+        return [operator_title(row["operator"]), hours, *money]
+
+    def season_operators(self):
+        rows = [
+            [*self._season(row), f"{row['lowest_pu']:.3f}"]
+            for _, row in self.read("season-2015", "season").iterrows()
+        ]
+        return markdown([*SEASON_HEADS, "lowest p.u."], rows)
+
+    def season_value(self):
+        rows = []
+        for study, weeks in (
+            ("season-2015", "February and March"),
+            ("season-2015-cases", "November and December"),
+        ):
+            for level, own in self.read(study, "season_value", "against").groupby("unsafe_share"):
+                ratios = [spread(own.loc[other], "shed_cost_ratio") for other in ("informed", "one-price")]
+                rows.append([weeks, share(level), *ratios, own["seeds"].min()])
+        return markdown(["weeks", "unsafe", "over informed", "over one price", "seeds"], rows)
+
+    def season_risk(self):
+        sweeps = pd.concat(
+            [self.read(study, "season_sweeps") for study in ("season-2015", "season-2015-cases")]
+        )
+        sweeps = sweeps.query("operator == 'learner' and sweep in ['risk', 'wrong-model', 'autumn']")
+        impedance = sweeps["point"].map(lambda point: json.loads(point).get("model_impedance"))
+        words = sweeps["sweep"].map({"risk": "February and March", "autumn": "November and December"})
+        words = words.fillna(impedance.map("the model's impedances times {}, voltages measured".format))
+        rows = [
+            [label]
+            + [
+                f"{row['unsafe_share']:.2%} ({row['highest_unsafe_share']:.2%}); {number(row['paid'])}"
+                for _, row in own.sort_values("risk").iterrows()
+            ]
+            for label, own in sweeps.groupby(words.to_numpy(), sort=False)
+        ]
+        return markdown(["", *(f"risk {share(risk)}" for risk in sorted(set(sweeps["risk"])))], rows)
+
+    def season_cases(self):
+        sweeps = self.read("season-2015-cases", "season_sweeps").query("sweep not in ['autumn', 'growth']")
+        rows = [
+            [
+                f"`{point_words(row['point'])}`" * (row["operator"] == "none"),
+                *self._season(row),
+                percent(row["warned_share"]),
+            ]
+            for _, row in sweeps.iterrows()
+        ]
+        return markdown(["case", *SEASON_HEADS, "time warned"], rows)
+
+    def season_growth(self):
+        rows = [
+            [
+                operator_title(row["operator"]),
+                "{} ({} to {})".format(*(scale_words(row, end) for end in ("", "_low", "_high"))),
+            ]
+            for _, row in self.read("season-2015-cases", "season_growth").iterrows()
+        ]
+        return markdown(["operator", "the most `load_scale`"], rows)
+
 
 def rewritten(text, tables):
     """A page, with each of its tables made anew."""
-    return BLOCK.sub(lambda block: f"{block[1]}\n{getattr(tables, block[2])()}\n{block[3]}", text)
+
+    def anew(block):
+        try:
+            return f"{block[1]}\n{getattr(tables, block[2])()}\n{block[3]}"
+        except FileNotFoundError as missing:
+            print(f"Kept the table {block[2]}: {missing}")
+            return block[0]
+
+    return BLOCK.sub(anew, text)
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    pages = DOCS / "findings.md", DOCS.parent / "README.md"
-    texts = [rewritten(page.read_text(encoding="utf-8"), Tables(folder)) for page in pages]
-    for page, text in zip(pages, texts, strict=True):
-        page.write_text(text, encoding="utf-8")
-    for name in IMAGES:
-        shutil.copyfile(folder / "audit" / "figures" / name, DOCS / "images" / name)
+    for page in (DOCS / "findings.md", DOCS / "season-findings.md", DOCS.parent / "README.md"):
+        page.write_text(rewritten(page.read_text(encoding="utf-8"), Tables(folder)), encoding="utf-8")
+    for name, study in IMAGES.items():
+        if (image := folder / study / "figures" / name).exists():
+            shutil.copyfile(image, DOCS / "images" / name)

@@ -6,7 +6,10 @@ from gridnudge.cli import main
 from gridnudge.support.bundle import ROOT
 
 
-@pytest.mark.parametrize(("page", "ending"), [("controllers", "certified"), ("feeders", "Voltages")])
+@pytest.mark.parametrize(
+    ("page", "ending"),
+    [("controllers", "certified"), ("learner", "A risk of 2.0% is being kept"), ("feeders", "Voltages")],
+)
 def test_a_pages_python_example_runs(page, ending, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)[1], {})

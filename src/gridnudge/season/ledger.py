@@ -27,7 +27,7 @@ class Ledger:
         self._demand, self._warned = np.zeros(len(self._times)), np.zeros(len(self._times), bool)
         self._by_customer = np.zeros((len(MONEY) + 2, len(feeder.customers)))
         self._highest = np.zeros(len(feeder.customers))
-        self._forecasts: list[tuple[float, float, bool]] = []
+        self._forecasts: list[tuple[float, float, float]] = []
 
     def _keep(self, outputs: Floats) -> None:
         self._batch[self._waiting] = outputs
@@ -106,7 +106,7 @@ class Ledger:
         """The season in all. Extremes leave out the intervals that collapsed."""
         each = self.intervals()
         hours = {f"{name}_hours": each[name].sum() * self._hours for name in ("unsafe", *LIMITS, "collapsed")}
-        missed, size, covered = np.mean(self._forecasts or [[np.nan] * 3], axis=0)
+        missed, size, covered = np.mean(self._forecasts or [(np.nan, np.nan, np.nan)], axis=0)
         return {
             **{name: each[name].sum() for name in MONEY},
             "unsafe_share": each["unsafe"].mean(),

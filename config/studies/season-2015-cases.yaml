@@ -1,0 +1,24 @@
+# season-2015 under other conditions. Run it with --loads and the Smart* archive.
+seeds: 8
+loads: {step_minutes: 30}
+season: {start: 2015-02-05, days: 42, load_scale: 1.1, operators: [none]}
+
+sweeps:
+  autumn: # demand rises through these weeks
+    operators: [learner, one-price, informed]
+    grid: {start: [2015-11-12], load_scale: [1.0], risk: [0.01, 0.02, 0.05]}
+  manual:
+    operators: &compared [none, learner, informed, cap]
+    grid: {customers: [manual]}
+  rebound:
+    operators: *compared
+    grid: {customers.rebound: [0.5]}
+  notice:
+    operators: *compared
+    grid: {notice: [24]}
+  low-voltage: # one home a customer, against a transformer's rating
+    operators: *compared
+    grid: {feeder: [kerber_dorfnetz], homes: [1]}
+  growth:
+    operators: [none, learner, cap]
+    grid: {load_scale: [0.95, 1.05, 1.2, 1.35, 1.5, 1.65]}

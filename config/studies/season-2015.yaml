@@ -1,0 +1,14 @@
+# The season of docs/season-findings.md. Run it with --loads and the Smart* archive.
+# Nothing was tuned on these weeks or seeds. load_scale puts about 12% of intervals past a limit with no offers.
+seeds: 20
+block_size: 10
+loads: {step_minutes: 30}
+season: {start: 2015-02-05, days: 42, load_scale: 1.1}
+
+sweeps:
+  risk:
+    operators: [learner, one-price, informed]
+    grid: {risk: [0.01, 0.02, 0.05]}
+  wrong-model:
+    operators: [learner]
+    grid: {model_impedance: [0.8, 1.2], measured_voltages: [true], risk: [0.01, 0.02, 0.05]}
