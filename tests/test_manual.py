@@ -8,7 +8,7 @@ from gridnudge.support.bundle import ROOT
 
 @pytest.mark.parametrize(
     ("page", "ending"),
-    [("controllers", "certified"), ("learner", "A risk of 2.0% is being kept"), ("feeders", "Voltages")],
+    [("controllers", "certified"), ("learner", "A risk of 2.0% can be bought"), ("feeders", "Voltages")],
 )
 def test_a_pages_python_example_runs(page, ending, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -36,11 +36,11 @@ def test_a_customer_who_was_never_asked_is_taken_to_be_like_the_others():
     for interval in range(60):
         rungs = rng.integers(1, len(curves.LADDER), 20)
         belief.learn(
-            interval, asked, rungs, 0.3 * (rungs >= 20) + 0.03 * rng.normal(size=20), np.full(20, 1e-3)
+            interval, asked, rungs, 0.3 * (rungs >= 40) + 0.03 * rng.normal(size=20), np.full(20, 1e-3)
         )
-    assert belief.share[:20, 30] == pytest.approx(0.3, abs=0.04)
-    assert belief.share[20, 8] < 0.05
-    assert belief.share[20, 32] > 0.2
+    assert belief.share[:20, 55] == pytest.approx(0.3, abs=0.04)
+    assert belief.share[20, 25] < 0.05
+    assert belief.share[20, 55] > 0.2 > curves.Curves(1, 1.0, 1.0).share[0, 55]
 
 
 @pytest.mark.parametrize(("least_effect", "most"), [(0.1, 1.03), (-0.6, 1.1)], ids=["all-help", "some-harm"])

@@ -27,7 +27,10 @@ def placed(tmp_path, text, **settings):
 @pytest.mark.parametrize(("unmetered", "at_bus_2"), [("nominal", 0.18), ("zero", 0)])
 def test_placed_meters_keep_their_size_and_sign(feeder, tmp_path, unmetered, at_bus_2):
     season = placed(
-        tmp_path, "\ufeffBus; Meter\n1;a\n1.0;b\n\n17;c\n5;gone\n", load_scale=2.0, unmetered=unmetered
+        tmp_path,
+        "\ufeffsep=;\nFeeder 7, north\nBus; Meter\n1;a\n1.0;b\n\n17;c\n5;gone\n",
+        load_scale=2.0,
+        unmetered=unmetered,
     )
     meters, kw = ["a", "b", "c", "d"], np.array([[1, 2, -30, 400.0]])
     demand, metered = base_demand(season, feeder, meters, kw, 1.0, None)

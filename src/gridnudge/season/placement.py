@@ -2,6 +2,7 @@
 
 import csv
 import io
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -23,13 +24,14 @@ def read_placement(path: Path) -> dict[str, str]:
         raise GridnudgeError(f"season.placement: there is no file {path}.")
     text = read_text(path, MOST_BYTES)
     try:
-        heading = next((line for line in text.splitlines() if line.strip()), "")
+        heading = next((line for line in text.lower().splitlines() if "meter" in line and "bus" in line), "")
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=max(",;\t", key=heading.count), strict=True
         )
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
     except csv.Error as error:
         raise GridnudgeError(f"{where} is not a CSV file ({error}).") from None
+    rows = list(dropwhile(lambda row: not {"meter", "bus"} <= set(map(str.lower, row[1])), rows))  # titles
     heads = [head.lower() for head in rows[0][1]] if rows else []
     if heads.count("meter") != 1 or heads.count("bus") != 1 or len(rows) < 2:
         raise GridnudgeError(f"{where} needs the headings `meter` and `bus`, and then a row for each meter.")

@@ -183,6 +183,6 @@ class LiveLearner:
     def findings(self) -> dict[str, Any]:
         """`risk_can_be_bought`, `unsafe_share`, `recent_unsafe_share`, and a `conclusion` in words."""
         found = self._learner.findings()
-        verdict = "is being kept" if found["risk_can_be_bought"] else "cannot be bought"
+        verdict = "can be bought so far" if found["risk_can_be_bought"] else "cannot be bought"
         recent = f"{found['recent_unsafe_share']:.1%} of recent intervals were unsafe"
         return found | {"conclusion": f"A risk of {self._terms.risk:.1%} {verdict}: {recent}."}

@@ -43,13 +43,13 @@ class Margin(Remembering):
 
     @property
     def attainable(self) -> bool:
-        """False while it is over its risk although it aims at a seventh of that, and pays what it takes."""
-        return bool(self.debt < 2 * self._patience or self.lately.mean <= self._risk)
+        """False while it is over its risk although it aims at a twelfth of that, and pays what it takes."""
+        return bool(self.debt < 2.5 * self._patience or self.lately.mean <= self._risk)
 
     @property
     def worth(self) -> float:
         """The most to pay for one more kWh at the best place, as a multiple of the cap."""
-        return WORTH * math.exp(0.5 * max(float(self.debt), 0) / self._patience)
+        return WORTH * math.exp(0.6 * (max(float(self.debt), 0) / self._patience) ** 2)
 
     @property
     def deviations(self) -> float:
