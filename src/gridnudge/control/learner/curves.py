@@ -23,6 +23,7 @@ MEMORY_DAYS = 120
 DOUBT = 0.01  # no number of readings at a price is better than this, for the baseline errs too
 CURIOSITY = 0.6  # standard deviations by which an unsure share is hoped to be larger
 FAINT = 0.05  # of the mean share at the cap. Less is not worth hiding a customer's base load for.
+LAST_HOPE = 1e-4  # the least share at the cap, so that in dire need nobody stays written off
 IDLE = 0.002  # a share that any offer is reckoned to pay for, since baselines err
 
 
@@ -111,9 +112,11 @@ class Curves(Remembering):
 
     def menu(self) -> Menu:
         """What it believes. A share that it is unsure of is made to look cheap, so that it gets tried."""
-        hoped = self.share + CURIOSITY * np.sqrt(self.doubt) + 1e-9
-        cost = self._price * (self.share + IDLE) * self.share / hoped
-        share = self.share * (self.share >= FAINT * self.share[:, -1].mean())
+        share, worthwhile = self.share.copy(), self.share >= FAINT * self.share[:, -1].mean()
+        share[~worthwhile] = 0
+        share[:, -1] = np.maximum(self.share[:, -1], LAST_HOPE)
+        hoped = share + CURIOSITY * np.sqrt(self.doubt) * worthwhile
+        cost = self._price * (share + IDLE) * (share + 1e-12) / (hoped + 1e-12)
         return Menu(self._price, share, self.doubt + self._fickle() * self.share, cost)
 
     def learn(self, interval: int, who: Ints, rung: Ints, seen: Floats, noise: Floats) -> None:
@@ -125,7 +128,8 @@ class Curves(Remembering):
         self.fickleness[:] = keep * self.fickleness + [trust @ ((seen - share) ** 2 - known), trust @ share]
         self.weight *= keep
         self.weighted *= keep
-        weight = 1 / (noise + fickle * np.maximum(share, 0.02))
+        # One who seems not to respond may be as fickle as any other.
+        weight = 1 / (noise + fickle * np.maximum(share, np.maximum(self.share.mean(axis=0)[rung], 0.02)))
         self.weight[who, rung] += weight
         self.weighted[who, rung] += weight * seen
         self._think()

@@ -7,7 +7,7 @@ CAPTIONS = {
         "can, and everyone at the cap shows what no price can buy.",
     ),
     "day": (
-        "The worst day",
+        "Limits, demand and money",
         "The day of the first seed with the most time past a limit when nothing is offered.",
     ),
     "calendar": (
@@ -15,7 +15,7 @@ CAPTIONS = {
         "Each cell is an interval. Its shade is the share of seeds in which a limit is passed then.",
     ),
     "paid": (
-        "Who is paid",
+        "Payments on the feeder",
         "In the first seed. A circle's area is what that customer is paid over the season.",
     ),
     "curves": (
@@ -24,7 +24,7 @@ CAPTIONS = {
         "two standard deviations. It learns only the prices that it has had reason to offer.",
     ),
     "risk": (
-        "Cost against risk",
+        "Money against unsafe intervals",
         "Each point is one setting of the risk, placed at the share of unsafe intervals that it really left.",
     ),
     "sweep": (
