@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandapower.networks as networks
 import pandas as pd
@@ -148,3 +150,11 @@ def test_a_refused_reading_changes_nothing(feeder, hourly, tmp_path):
             control.tell(*readings)
     control.save(tmp_path / "after")
     assert (tmp_path / "before").read_bytes() == (tmp_path / "after").read_bytes()
+
+
+def test_a_stored_state_still_opens():
+    """Users keep such files. If the learner's arrays change, migrate them; never write this one again."""
+    control = gridnudge.load_controller(Path(__file__).with_name("learner-state-1.json"))
+    assert str(control.time) == "2024-01-09 16:00:00"
+    assert control.findings["unsafe_share"] == pytest.approx(0.0)
+    assert control.ask() == pytest.approx([0.2611, 0.4671, 0.3848, 0.2611, 0.317], abs=1e-4)
