@@ -21,7 +21,7 @@ from gridnudge.report.words import count, depth, number, percent, ratio, setting
 from gridnudge.study.instance import read_instances
 
 DOCS = Path(__file__).parent
-IMAGES = {"statements.png": "audit", "season.png": "season-2015", "season-day.png": "season-2015"}
+IMAGES = {"statements.png": "audit", "season.png": "season-2015"}
 SEASON_HEADS = [
     "operator",
     "hours past a limit; share",
@@ -29,6 +29,7 @@ SEASON_HEADS = [
     "bought nothing",
     "cost of energy really shed",
 ]
+WEEKS = {"risk": "winter", "autumn": "autumn"}
 BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -298,36 +299,25 @@ class Tables:
         return markdown([*SEASON_HEADS, "lowest p.u."], rows)
 
     def season_value(self):
-        rows = []
-        for study, weeks in (
-            ("season-2015", "February and March"),
-            ("season-2015-cases", "November and December"),
-        ):
-            for level, own in self.read(study, "season_value", "against").groupby("unsafe_share"):
+        value, rows = self.read("season-2015", "season_value", "against").query("seeds > 0"), []
+        for sweep, weeks in WEEKS.items():
+            for level, own in value[value["sweep"] == sweep].groupby("unsafe_share"):
                 ratios = [spread(own.loc[other], "shed_cost_ratio") for other in ("informed", "one-price")]
                 rows.append([weeks, share(level), *ratios, own["seeds"].min()])
         return markdown(["weeks", "unsafe", "over informed", "over one price", "seeds"], rows)
 
     def season_risk(self):
-        sweeps = pd.concat(
-            [self.read(study, "season_sweeps") for study in ("season-2015", "season-2015-cases")]
-        )
-        sweeps = sweeps.query("operator == 'learner' and sweep in ['risk', 'wrong-model', 'autumn']")
-        impedance = sweeps["point"].map(lambda point: json.loads(point).get("model_impedance"))
-        words = sweeps["sweep"].map({"risk": "February and March", "autumn": "November and December"})
-        words = words.fillna(impedance.map("the model's impedances times {}, voltages measured".format))
-        rows = [
-            [label]
-            + [
-                f"{row['unsafe_share']:.2%} ({row['highest_unsafe_share']:.2%}); {number(row['paid'])}"
-                for _, row in own.sort_values("risk").iterrows()
-            ]
-            for label, own in sweeps.groupby(words.to_numpy(), sort=False)
-        ]
-        return markdown(["", *(f"risk {share(risk)}" for risk in sorted(set(sweeps["risk"])))], rows)
+        sweeps, rows = self.read("season-2015", "season_sweeps").query("operator == 'learner'"), {}
+        for _, row in sweeps.iterrows():
+            impedance = json.loads(row["point"]).get("model_impedance")
+            label = WEEKS.get(row["sweep"], f"autumn, with the model's impedances times {impedance}")
+            shares = f"{row['unsafe_share']:.2%} ({row['highest_unsafe_share']:.2%})"
+            rows.setdefault(label, []).append(f"{shares}; {number(row['paid'])}")
+        heads = ["weeks", *(f"risk {share(risk)}" for risk in sweeps["risk"].unique())]
+        return markdown(heads, [[label, *cells] for label, cells in rows.items()])
 
     def season_cases(self):
-        sweeps = self.read("season-2015-cases", "season_sweeps").query("sweep not in ['autumn', 'growth']")
+        sweeps = self.read("season-2015-cases", "season_sweeps").query("sweep != 'growth'")
         rows = [
             [
                 f"`{point_words(row['point'])}`" * (row["operator"] == "none"),

@@ -4,9 +4,6 @@ loads: {step_minutes: 30}
 season: {start: 2015-02-05, days: 42, load_scale: 1.1, operators: [none]}
 
 sweeps:
-  autumn: # demand rises through these weeks
-    operators: [learner, one-price, informed]
-    grid: {start: [2015-11-12], load_scale: [1.0], risk: [0.01, 0.02, 0.05]}
   manual:
     operators: &compared [none, learner, informed, cap]
     grid: {customers: [manual]}

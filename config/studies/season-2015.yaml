@@ -9,6 +9,10 @@ sweeps:
   risk:
     operators: [learner, one-price, informed]
     grid: {risk: [0.01, 0.02, 0.05]}
+  autumn: # demand rises through these weeks, where in the others it falls
+    operators: [learner, one-price, informed]
+    grid: {start: [2015-11-12], load_scale: [1.0], risk: [0.01, 0.02, 0.05]}
   wrong-model:
     operators: [learner]
-    grid: {model_impedance: [0.8, 1.2], measured_voltages: [true], risk: [0.01, 0.02, 0.05]}
+    grid:
+      {start: [2015-11-12], load_scale: [1.0], model_impedance: [0.8, 1.2], measured_voltages: [true], risk: [0.01, 0.02, 0.05]}

@@ -160,8 +160,11 @@ class SeasonReport(Figures):
             drawings["season-curves"] = self._drawing("curves", customers)
         for name in sorted(study.grids, key=natural):
             axes, inputs = without_folders(study.grids[name]), {"sweeps": "tables/season_sweeps.parquet"}
-            kind = "risk" if list(axes) == ["risk"] else "sweep"
-            heading = "Load growth" if list(axes) == ["load_scale"] else f"Sweep {name}" * (kind == "sweep")
+            varied = [key for key, values in axes.items() if len(values) > 1]
+            kind = "risk" if varied == ["risk"] else "sweep"
+            heading = (
+                "Load growth" if list(axes) == ["load_scale"] else f"Sweep {name}" * (list(axes) != ["risk"])
+            )
             drawings[f"sweep-{name}"] = self._drawing(kind, inputs, heading, sweep=name, axes=axes)
         return drawings | THE_LOADS
 

@@ -13,6 +13,8 @@ from gridnudge.report.rows import read_rows
 from gridnudge.report.season.digest import operator_title
 from gridnudge.report.words import counted, number
 
+BEHIND = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}  # the dotted line must not cross a number
+
 
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
     rows = read_rows(inputs["season"])
@@ -35,7 +37,9 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     for axes, values, spread in ((hours, unsafe, unsafe_spread), (money, paid, paid_spread)):
         for place, value, end in zip(places, values, values + spread[1], strict=True):
             at = max(end, axes.get_xlim()[0]), place
-            axes.annotate(number(value), at, (6, 0), textcoords="offset points", va="center", fontsize=7)
+            axes.annotate(
+                number(value), at, (6, 0), textcoords="offset points", va="center", fontsize=7, bbox=BEHIND
+            )
         axes.set_ylim(len(rows) - 0.5, -0.5)
         axes.set_yticks(places, [operator_title(row["operator"]) * (axes is hours) for row in rows])
         axes.grid(axis="y", visible=False)

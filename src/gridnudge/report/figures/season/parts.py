@@ -1,5 +1,6 @@
 """What the figures of a season share."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,16 +11,20 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
 from gridnudge.report.figures import style
-from gridnudge.report.season.digest import operator_title
+from gridnudge.report.season.digest import operator_title, point_words
 from gridnudge.support.arrays import Floats
 from gridnudge.support.storage import read_about, read_table
 
 
 def footer(path: Path, settings: Mapping[str, Any], seeds: str) -> list[str]:
     """What a figure of this table says of its data."""
-    about = read_about(path)
-    days = f"{about['first_day']} to {about['last_day']}"
-    return [style.footer(about["loads"], settings, f"Season: {days}. Customers are simulated. {seeds}")]
+    about, axes = read_about(path), settings.get("axes", {})
+    said = [f"Season: {about['first_day']} to {about['last_day']}"]
+    said *= not axes.keys() & {"start", "days", "history_days"}
+    if same := {key: values[0] for key, values in axes.items() if len(values) == 1}:
+        said.append(f"With {point_words(json.dumps(same))}")
+    where = {**settings, "grid": "as swept"} if "feeder" in axes else settings
+    return [style.footer(about["loads"], where, ". ".join([*said, "Customers are simulated", seeds]))]
 
 
 def legend(operators: Iterable[str]) -> list[Line2D]:

@@ -16,6 +16,13 @@ from gridnudge.report.words import counted
 MOST_LISTED = 60  # points with a row of their own. The table has the rest.
 
 
+def _varied(point: str, axes: Mapping[str, list[Any]]) -> str:
+    """A point without the settings that all share, unless that leaves none."""
+    return json.dumps(
+        {key: value for key, value in json.loads(point).items() if len(axes[key]) > 1} or json.loads(point)
+    )
+
+
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
     """One numeric setting runs along the x axis. Other points are listed down the side."""
     rows = [row for row in read_rows(inputs["sweeps"]) if row["sweep"] == settings["sweep"]]
@@ -30,7 +37,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     rows = sorted((row for row in rows if row["point"] in place), key=lambda row: place[row["point"]])
     operators, labels = (
         list(dict.fromkeys(row["operator"] for row in rows)),
-        [point_words(one)[:70] for one in points],
+        [point_words(_varied(one, settings["axes"]))[:70] for one in points],
     )
     spacing = style.Spacing(across=0.7) if along else style.Spacing(left=0.3 + 0.052 * max(map(len, labels)))
     keys = [*legend(operators), style.key("Risk asked for", **style.LIMIT)]
@@ -51,9 +58,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
             else:
                 axes.errorbar(middle, at, None, spread, elinewidth=0.7, linestyle="", **style.mark(name))
     asked = [[place[row["point"]] for row in rows], [100 * row["risk"] for row in rows]]
-    unsafe.plot(
-        *(asked if along else asked[::-1]), drawstyle="steps-mid" if along else "default", **style.LIMIT
-    )
+    unsafe.plot(*(asked if along else asked[::-1]), drawstyle="steps-mid", **style.LIMIT)
     shown = "y" if along else "x"
     money_scale(
         getattr(money, f"{shown}axis"), np.array([row[f"paid{end}"] for row in rows for end in ("", "_high")])
