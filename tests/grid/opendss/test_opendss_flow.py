@@ -177,7 +177,7 @@ def test_the_papers_model_is_the_slope_of_squared_voltage_at_no_load():
 
 
 def test_a_large_feeders_preview_holds_the_controls_where_they_stand(monkeypatch):
-    monkeypatch.setattr("gridnudge.grid.opendss.network.MOST_NODES_FORESEEN", 0)
+    monkeypatch.setattr("gridnudge.grid.opendss.plant.MOST_NODES_FORESEEN", 0)
     feeder = feeder_of("devices")
     (light, heavy), network, resumed = demands(feeder, 0.2, 1.5), network_of(feeder), network_of(feeder)
     network.advance(light)

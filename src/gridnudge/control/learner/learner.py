@@ -17,6 +17,7 @@ from gridnudge.grid.network import Network
 from gridnudge.support.arrays import Floats, Ints
 
 LONGEST_STEP_HOURS = 4
+MODELLED_DAYS = 3  # on a large OpenDSS feeder, earlier history teaches only the forecast of demand
 
 
 class Knowledge(NamedTuple):
@@ -55,7 +56,11 @@ class Learner(Remembering):
         self.asked = np.zeros(self._ahead, bool)
         self.tally = np.zeros(2)
         """Intervals since the history: all, and the unsafe ones."""
-        for metered in history:
+        early = -round(MODELLED_DAYS * per_day) if feeder.plant and feeder.plant.large else 0
+        for metered in history[:early]:
+            self.forecast.add(int(self.interval), self._unmix(metered)[0], np.isfinite(metered))
+            self.interval += 1
+        for metered in history[early:]:
             self._take(metered, None)
 
     def _menu(self) -> Menu:

@@ -11,7 +11,6 @@ from gridnudge.grid.kernels import Complexes
 from gridnudge.grid.linearise import Linearisation
 from gridnudge.grid.opendss.circuit import PhaseCircuit
 from gridnudge.grid.opendss.flow import PhaseFlow
-from gridnudge.grid.opendss.plant import MOST_NODES_FORESEEN
 from gridnudge.grid.opendss.solver import Solution, Solver
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
@@ -86,8 +85,8 @@ class Unbalanced:
     def _preview(self, demand_mw: Floats) -> Solution | None:
         power = self._power(demand_mw)
         if self._previewed is None or self._previewed[0] != power.tobytes():
-            large = self._circuit.nodes > MOST_NODES_FORESEEN
-            self._previewed = power.tobytes(), self._holding(demand_mw) if large else self._acting(power)
+            solution = self._holding(demand_mw) if self._plant.large else self._acting(power)
+            self._previewed = power.tobytes(), solution
         return self._previewed[1]
 
     def _acting(self, power: Complexes) -> Solution | None:

@@ -24,6 +24,11 @@ class Plant:
     base_kv: list[float]
     """Of each of the engine's nodes, from the ground on."""
 
+    @property
+    def large(self) -> bool:
+        """Whether the engine is too slow to be asked about every interval that an operator considers."""
+        return len(self.nodes) > MOST_NODES_FORESEEN
+
     def to_dict(self) -> dict[str, Any]:
         """As JSON values."""
         return {one.name: getattr(self, one.name) for one in fields(self)}

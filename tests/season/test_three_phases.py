@@ -1,0 +1,56 @@
+"""A season where less demand on one phase lowers another's voltage."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from opendss import feeder_of
+
+from gridnudge.control.learner.curves import Menu
+from gridnudge.season.references import hindsight
+from gridnudge.season.settings import Season
+
+
+def test_the_purchase_is_safe_and_near_brute_force_on_the_power_flow():
+    feeder, rng, ratios = feeder_of("crossed"), np.random.default_rng(0), []
+    season = Season(v_min=feeder.voltages(feeder.demand_mw).min() - 0.004, max_loading=None)
+    network, limits, everyone = season.network(feeder), season.bounds(feeder), range(5)
+    (fixed, ratio), buses = season.reactive(feeder), len(feeder.buses)
+
+    def safe(demand_mw):
+        voltages = feeder.voltages(demand_mw, fixed + ratio * demand_mw)
+        return season.v_min - 1e-6 <= voltages.min() and voltages.max() <= season.v_max
+
+    slopes = network.tangent(feeder.demand_mw, np.arange(buses))
+    assert slopes.max() > 0.3 * -slopes.min() > 0
+    for _ in range(30):
+        demand = feeder.demand_mw * rng.uniform(1.0, 1.6, 5)
+        share, price = (
+            np.pad(rng.uniform(0.02, top, (5, 3)).cumsum(1), ((0, 0), (1, 0))) for top in (0.25, 1)
+        )
+        offers = sorted(
+            product(range(4), repeat=5), key=lambda rungs: (price * share)[everyone, rungs] @ demand
+        )
+        best = next((rungs for rungs in offers if safe(demand * (1 - share[everyone, rungs]))), None)
+        if best is None or not any(best):
+            continue
+        offered = hindsight(network, limits, demand, Menu(price, share, 0 * share, price * share))
+        shed = share[everyone, (price <= offered[:, None]).sum(axis=1) - 1]
+        assert safe(demand * (1 - shed))
+        ratios.append((offered * shed) @ demand / ((price * share)[everyone, best] @ demand))
+    assert len(ratios) > 20 and min(ratios) > 1 - 1e-9
+    assert np.median(ratios) == pytest.approx(1) and np.mean(ratios) < 1.15
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_the_learner_keeps_its_risk_for_less_than_one_price(hourly, replayed, monkeypatch, large):
+    monkeypatch.setattr("gridnudge.grid.opendss.plant.MOST_NODES_FORESEEN", 0 if large else 5000)
+    feeder = feeder_of("crossed")
+    demand, v_min = hourly(28, of=feeder), feeder.voltages(1.12 * feeder.demand_mw).min()
+    none, learner, one_price = (
+        replayed(name, demand, feeder, v_min=v_min, risk=0.05).ledger.metrics()
+        for name in ("none", "learner", "one-price")
+    )
+    assert none["unsafe_share"] > 0.2
+    assert 0.02 < learner["unsafe_share"] <= 1.25 * 0.05
+    assert 0 < learner["shed_cost"] < 0.5 * one_price["shed_cost"]
