@@ -24,7 +24,8 @@ def _per_day(count: float) -> int | None:
 
 def has_time_of_day(cells: list[str]) -> bool:
     """Whether any of these dates has a time other than midnight."""
-    return any(re.search(r"\d:\d\d", re.sub(r"00:00(:00)?|[+-]\d\d:\d\d$", "", cell)) for cell in cells)
+    no_time = r"(?i)(?<![\d:])(0?0:00(:00)?|12:00(:00)? ?AM)|[+-]\d\d:\d\d$"
+    return any(re.search(r"\d:\d\d", re.sub(no_time, "", cell)) for cell in cells)
 
 
 def _clock_columns(table: Table) -> dict[int, str]:

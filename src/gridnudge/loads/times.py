@@ -160,7 +160,7 @@ def _from_text(table: Table, text: pa.ChunkedArray, day_first: bool | None, note
 
 def _with_clock(dates: pa.ChunkedArray, clock: pa.ChunkedArray) -> pa.ChunkedArray:
     """A date column and a time column as one. The date may be written only on each day's first row."""
-    dates = pc.replace_substring_regex(dates, r"[ T]00:00(:00(\.0+)?)?$", "")
+    dates = pc.replace_substring_regex(dates, r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$", "")
     # In 18:00-18:30 the second part is the end of a span. An offset would take only a value or two.
     if len(pc.unique(pc.replace_substring_regex(pc.unique(clock), r"^[^-]*", ""))) > 4:
         clock = pc.replace_substring_regex(clock, r" ?-.*", "")
