@@ -49,6 +49,17 @@ def _share(meters: list[Meter]) -> float:
     return float(sum(np.isfinite(meter.values).sum() * meter.times.step for meter in meters) / max(span, 1))
 
 
+def coarser_step(meters: list[Meter]) -> int:
+    """The step of a channel that is read less often than the home's main one, or else 0."""
+    main = max(meters, key=lambda meter: len(meter.values))
+    coarser = [
+        meter for meter in meters if meter.channel != main.channel and meter.times.step > main.times.step
+    ]
+    return max(
+        (m.times.step for m in coarser if m.sign and overlap(m, main) and _share([m]) > 0.8), default=0
+    )
+
+
 def signed(channels: list[Meter], net: bool) -> list[Meter]:
     """Those of a home's channels that make up its series, each with its sign."""
     has_outflow = any(meter.role in OUTFLOW for meter in channels)

@@ -8,7 +8,7 @@ import numpy as np
 from gridnudge.loads import limits
 from gridnudge.loads.clock import Clock, in_utc
 from gridnudge.loads.dataset import Readings
-from gridnudge.loads.flows import Series, added
+from gridnudge.loads.flows import Series, added, coarser_step
 from gridnudge.loads.headers import KILO
 from gridnudge.loads.limits import check_limit
 from gridnudge.loads.meter import OUTFLOW, Meter, Role, grouped, rounded, runs_of
@@ -198,6 +198,9 @@ def _sum(parts: list[Series], meters: list[Meter], household: Household) -> Seri
 def repair(meters: list[Meter], clock: Clock, grid: Grid, settings: LoadSettings) -> Household:
     """Bring the meters of one household onto the grid, as stretches, so that a stray date costs nothing."""
     household = Household(meters[0].household)
+    if coarser_step(meters) > grid.step:  # the other channels alone would pass for the whole
+        household.unusable[COARSE] = sum(len(meter.values) for meter in meters)
+        return household
     # Registers of one file add up, files are joined in time, and then export is taken from import.
     terms = grouped(meters, lambda meter: (meter.term, meter.role if meter.role in OUTFLOW else None))
     flows = []

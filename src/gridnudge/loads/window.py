@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from gridnudge.loads.clock import Clock
+from gridnudge.loads.flows import coarser_step
 from gridnudge.loads.meter import Meter
 from gridnudge.loads.repair import Grid
 from gridnudge.support.errors import GridnudgeError
@@ -18,9 +19,8 @@ Span = tuple[int, int, int]
 
 def choose_grid(households: list[list[Meter]], clock: Clock, step_minutes: float | None, wanted: int) -> Grid:
     """The finest step that `wanted` households, or three in four, can give, in the readings' own phase."""
-    steps = sorted(
-        filter(None, (max(meters, key=lambda meter: len(meter.values)).times.step for meters in households))
-    )
+    own = (coarser_step(home) or max(home, key=lambda m: len(m.values)).times.step for home in households)
+    steps = sorted(filter(None, own))
     if not steps:
         raise GridnudgeError(
             f"{households[0][0].source} has readings for only one time. Check loads.time_column."
