@@ -51,7 +51,7 @@ def _read_meters(path: Path, homes: Homes, settings: LoadSettings, notes: list[s
     files = contents(source_files(path), path if path.is_dir() else path.parent, notes)
     for name, data in tqdm(files, desc="Reading loads", unit=" files", delay=2, leave=False, disable=None):
         try:
-            noted, tables = len(notes), list(read_file(data, name, settings, notes))
+            noted, tables = len(notes), list(read_file(data, name, settings, homes.net, notes))
             used = (with_units(homes.read(*table), settings.unit, notes) for table in tables)
             found = [meter for table in used for meter in table]
         except GridnudgeError:

@@ -1,5 +1,6 @@
 """What is said of series that are left out, and of those that are not understood."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -50,8 +51,9 @@ class _Findings:
         self.series = series
         self.traits = {name: trait(meter) for name, meter in series.items()}
         names = list(series)
-        ties = Together(list(series.values())).relations(names, alike=False) if len(names) > 1 else {}
+        ties = Together(list(series.values())).relations(names, family=False) if len(names) > 1 else {}
         self.ties = {names[place]: tie for place, tie in ties.items()}
+        self.plain = [name for name in names if not self.guess(name)]
 
     def guess(self, name: str) -> str:
         """Empty if nothing sets the series apart from a household."""
@@ -105,26 +107,31 @@ class _Findings:
                 case = f"a home's demand is {' + '.join(chosen[:6])}{' + ...' * bool(chosen[6:])}"
                 case += f", and it exports or generates {some(sent)}" * bool(sent)
                 ways[case] = {"add_columns": chosen} | ({"export_columns": sent} if sent else {})
+        registers = [name for name in series if ties.get(name, "").startswith("takes turns")]
+        if len(registers) > 2 and not any(series[name].role in OUTFLOW for name in registers):
+            # The register for midday is zero every night too.
+            ways[f"a home's demand is {' + '.join(registers)}"] = {"add_columns": registers}
         return ways
 
     def _exports(self, outflow: list[str], demand: str) -> list[list[str]]:
         """What may be taken from the demand in a season, the likeliest first."""
         if named := [name for name in outflow if self.series[name].role is Role.EXPORT]:
             return [named]
+        together = Together([self.series[name] for name in (demand, *outflow)])
+        # Only export takes turns with import. Generation would be taken off twice.
+        if turns := [name for place, name in enumerate(outflow, 1) if together.take_turns(0, place)]:
+            return [turns[:1]]
         if named := [name for name in outflow if self.series[name].role is Role.GENERATION]:
             return [named] if len(named) == 1 else [named[:1], named]
-        whole, *rows = np.abs(Together([self.series[name] for name in (demand, *outflow)]).values)
+        whole, *rows = np.abs(together.values)
         # Of export and generation, the smaller is what left the home. A share of the demand is neither.
         sizes = {name: np.nansum(row) for name, row in zip(outflow, rows, strict=True) if (row > whole).any()}
         sent = sorted(sizes or outflow, key=lambda name: sizes.get(name, 0))[:1]
-        if not sent or self.ties.get(sent[0], "").startswith("takes turns"):
-            return [sent]
         return [sent, []] if len(sizes) == len(outflow) else [[], sent]
 
     def households(self) -> Ways:
         """The ways to read the series as a household each."""
-        plain = [name for name in self.series if not self.guess(name)]
-        others = [name for name in self.series if name not in plain]
+        plain, others = self.plain, [name for name in self.series if self.guess(name)]
         ways: Ways = {}
         if plain and others:
             listed = (
@@ -132,6 +139,15 @@ class _Findings:
             )
             ways[f"the households are {some(plain)}"] = listed
         return ways | {"each is a household": {"households": ["*"]}}
+
+
+def _for_each_home(series: list[Meter]) -> Ways:
+    """The ways to read names such as `Talo 1 osto` and `Talo 2 osto` as the channels of numbered homes."""
+    patterns = grouped(series, lambda meter: re.sub(r"\d+", "{household}", meter.channel, count=1))
+    if len(patterns) < 2 or any(len(one) < 2 or meaning(name).register for name, one in patterns.items()):
+        return {}
+    ways = _Findings({name: min(meters, key=is_empty) for name, meters in patterns.items()}).one_home()
+    return {case: way for case, way in ways.items() if "add_columns" in way}
 
 
 class Doubt(Exception):
@@ -145,19 +161,17 @@ class Doubt(Exception):
         series = self._series
         if len({meter.household for meter in series}) > 1:
             findings = _Findings({m.household: m for m in series if m.role in DEMAND})
-            ways = findings.households()
-            solar = [name for name, found in findings.traits.items() if found == traits.SOLAR]
-            if len(findings.series) == 2 and len(solar) == 1:
-                ways = {f"{solar[0]} is the export meter of the other": {"export_columns": solar}} | ways
+            ways = findings.one_home() if len(findings.series) == len(table) else {}
+            ways = findings.households() | ways if len(findings.plain) > 1 else ways | findings.households()
         else:
             # The advice must also hold for the channels that only other homes have.
             shown = {meter.channel: meter for meter in table if meter.household and not is_empty(meter)}
             findings = _Findings(shown | {meter.channel: meter for meter in series})
             ways = findings.one_home()
-            plain = sum(not findings.guess(name) for name in findings.series)
             if len(series) > 1 and not series[0].household:
-                likely = plain > 3 and not any(meter.role in (*DEMAND, Role.PART) for meter in series)
+                likely = len(findings.plain) > 3 and not any(m.role in (*DEMAND, Role.PART) for m in series)
                 ways = findings.households() | ways if likely else ways | findings.households()
+                ways = _for_each_home(series) | ways
         for way in ways.values():
             if "ignore_columns" in way:
                 way["ignore_columns"] = settings.ignore_columns + way["ignore_columns"]

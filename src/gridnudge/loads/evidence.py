@@ -1,18 +1,20 @@
-"""Whether the series of a table without a household column are several households, or one home's channels."""
+"""Whether the series of a table are several households, or one home's channels."""
 
 import re
 from collections import Counter
-
-import numpy as np
+from statistics import median_low
 
 from gridnudge.loads import traits
 from gridnudge.loads.dataset import some
 from gridnudge.loads.doubt import Doubt, LeftOut
+from gridnudge.loads.flows import overlap
 from gridnudge.loads.headers import is_address, is_id, meaning, names_household, without_unit
 from gridnudge.loads.meter import DEMAND, OUTFLOW, Meter, Role, grouped
-from gridnudge.loads.traits import Together, is_empty, trait
+from gridnudge.loads.traits import Together, is_empty, size, trait
 
-_PHASE = re.compile(r"(?i)(\w{0,2}[ _]?l|ch|channel|ct|[pui])[ _]?[1-3]")
+_PHASE = re.compile(r"(?i)(\w{0,2}[ _]?l|ch|channel|ct|[ui])[ _]?[1-3]")
+_SYMBOL = re.compile(r"[PQSUVI][ _]?\d*")
+_POWER = re.compile(r"(?i)p[ _]?[1-3]")
 _OUR_NAMES = re.compile(r"(column|table) \d+")  # which are no evidence
 
 
@@ -35,41 +37,73 @@ def _is_bookkeeping(meter: Meter) -> bool:
     return unnamed and meter.channel == meter.column and trait(meter) in (traits.CONSTANT, traits.CALENDAR)
 
 
+def _are_named_as_channels(names: list[str], net: bool) -> bool:
+    """`L1` to `L3`, `P` beside `Q`, or stacked tables. `P1` to `P3` may be homes, but a season asks."""
+    letters = {name[:1] for name in names}
+    phases = all(_PHASE.fullmatch(name) or (net and _POWER.fullmatch(name)) for name in names)
+    return (
+        (len(names) == 3 and phases)
+        or (letters >= {"P", "Q"} and all(map(_SYMBOL.fullmatch, names)))
+        or any(name.startswith("table ") for name in names)
+    )
+
+
+def _are_channels_of_numbered_homes(series: list[Meter]) -> bool:
+    """Whether of `Talo 1 osto`, `Talo 1 myynti` and so on, those with one ending mostly rest for hours."""
+    endings = grouped(series, lambda meter: _shape(meter.channel))
+    if len(endings) < 2 or min(map(len, endings.values())) < 2:
+        return False
+    resting = (traits.SOLAR, traits.NEGATIVE, traits.PART_TIME)
+    counts = [(sum(trait(meter) in resting for meter in one), len(one)) for one in endings.values()]
+    return any(found > max(1, count / 3) for found, count in counts)
+
+
+def are_related(series: list[Meter], names: list[str], unit_is_set: bool) -> bool:
+    """Whether values show that these are not all households, whatever their names or their column say."""
+    if len(series) <= traits.FEW and not unit_is_set:
+        sizes = {meter: size(meter) for meter in series if meter.unit is None and not is_empty(meter)}
+        levels = [meter for meter in sizes if trait(meter) == traits.LEVEL]
+        if any(sizes[level] > 8 * sizes[other] for level in levels for other in sizes.keys() - levels):
+            return True
+    comparable = all(overlap(series[0], meter) for meter in series)
+    return comparable and bool(Together(series).relations(names, len(set(map(_shape, names))) == 1))
+
+
 def _behave_like_demand(series: list[Meter], judged: list[bool], has_unit: bool, net: bool) -> bool:
     found = [trait(meter) for meter in series]
     usual: set[str | None] = {None, traits.CONSTANT}
     if len(set(found) - {traits.CONSTANT}) == 1:  # what all of them do does not set one apart
-        usual |= {traits.DIAL, traits.LEVEL} if has_unit else {traits.DIAL}
+        usual |= {traits.DIAL, traits.LEVEL, traits.CODE}
+    if many := len(series) > traits.SOME:  # so some may stand empty
+        usual |= {traits.PART_TIME}
     if any(one not in usual for one, is_judged in zip(found, judged, strict=True) if is_judged):
         return False
     if has_unit or not any(judged):
         return True
     # Two columns with no unit and unrelated names may be electricity and gas. A season cannot risk that.
-    sizes = [np.nanmedian(np.abs(m.values[m.values != 0])) for m in series if not is_empty(m)]
+    sizes = [size(meter) for meter in series if not is_empty(meter)] or [0]
     spread = 100 if len(series) > 2 else 10
-    return (len(series) > 2 or not net) and max(sizes, default=0) <= spread * min(sizes, default=0)
+    return (len(series) > 2 or not net) and max(sizes) <= spread * (median_low(sizes) if many else min(sizes))
 
 
 def _are_households(series: list[Meter], unit_is_set: bool, net: bool, notes: list[str]) -> bool:
-    names = [meter.channel for meter in series]
-    shapes = [_shape(_owner(meter)) for meter in series]
-    sizes, units = Counter(shapes), {meter.unit for meter in series}
-    outsiders = [sizes[shape] < 2 for shape in shapes]
-    if len(series) == 3 and all(_PHASE.fullmatch(without_unit(name)) for name in names):
+    names, owners = [meter.channel for meter in series], list(map(_owner, series))
+    if _are_named_as_channels(list(map(without_unit, names)), net):
         return False
-    if any(name.startswith("table ") for name in names):
+    if _are_channels_of_numbered_homes(series) or are_related(series, owners, unit_is_set):
         return False
-    if (any(outsiders) or len(series) <= traits.FEW) and Together(series).relations(names, len(sizes) == 1):
-        return False
-    if len(sizes) == 1:
-        return True
+    families, units = Counter(map(_shape, owners)), {meter.unit for meter in series}
+    outsiders = [families[_shape(owner)] < 2 for owner in owners]
     judged = outsiders if any(outsiders) else [meter.unit is None for meter in series]
-    if len(units) > 1 or not _behave_like_demand(series, judged, unit_is_set or units != {None}, net):
+    has_unit = unit_is_set or units != {None}
+    if len(families) > 1 and (len(units) > 1 or not _behave_like_demand(series, judged, has_unit, net)):
         return False
-    if 2 * sum(outsiders) > len(series):
+    # A few numbered names may be phases or registers, and a name outside the family may be anything.
+    unsure = len(families) > 1 if len(series) > 3 else families["#"] < 2
+    if unsure:
         notes.append(
-            f"Taken as households, since all behave like demand: {some(names)}. "
-            "If they are one home, name those that are its demand in loads.add_columns."
+            f"Taken as households, since all behave like demand: {some(names)}. If they are one home, name "
+            "those that are its demand in loads.add_columns. If one is no home, set loads.ignore_columns."
         )
     return True
 

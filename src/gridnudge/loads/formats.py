@@ -18,7 +18,7 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 def read_file(
-    data: bytes, name: str, settings: LoadSettings, notes: list[str]
+    data: bytes, name: str, settings: LoadSettings, net: bool, notes: list[str]
 ) -> Iterator[tuple[str, list[Meter]]]:
     """For the file, or each of its sheets: the name that a lone household would have, and the series."""
     stem = PurePosixPath(name.removesuffix(".gz")).stem
@@ -40,4 +40,4 @@ def read_file(
         tables = [table] if (table := read_delimited(text, name, stem)) else []
         del text
     for table in tables:
-        yield table.stem, read_series(table, settings, notes)
+        yield table.stem, read_series(table, settings, net, notes)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _OTHER_UNITS = r"[km]?va?rh?|[km]?vah?|[nd]?m3|[cm]cf|therms?|[gm]j|hz|°[cf]|litres?|liters?|gal(lons?)?"
-_BRACKETED = r"[(\[](k?V|A|°?C|°F|%|l|.*[€$£].*)[)\]]|/ ?[kM]Wh|W/m"
+_BRACKETED = r"[(\[](k?V|A|°?C|°F|%|l|.*[€$£].*)[)\]]|(/ ?|\bper )[kM]Wh|W/m"
 
 # Whole words without their accents. The first kind that fits a word is its kind.
 _KINDS = {
@@ -195,6 +196,11 @@ def names_counter(header: str) -> bool:
 def is_address(name: str) -> bool:
     """Whether a name is like `4 Water Lane`, whose words say nothing of what is measured."""
     return bool(_words(name) & {"street", "st", "road", "rd", "lane", "avenue", "ave", "drive", "way"})
+
+
+def is_third_meter(name: str, names: Iterable[str]) -> bool:
+    """Whether a name is the `M3` that follows `M2`, and so is no unit of gas."""
+    return without_unit(name).lower() == "m3" and any(without_unit(other).lower() == "m2" for other in names)
 
 
 def is_id(name: str) -> bool:

@@ -10,13 +10,11 @@ from gridnudge.loads import traits
 from gridnudge.loads.advice import match
 from gridnudge.loads.channels import one_home
 from gridnudge.loads.doubt import Doubt, LeftOut
-from gridnudge.loads.evidence import households
-from gridnudge.loads.headers import meaning, without_unit
+from gridnudge.loads.evidence import are_related, households
+from gridnudge.loads.headers import is_third_meter, meaning, without_unit
 from gridnudge.loads.meter import DEMAND, OUTFLOW, Meter, Role, grouped
 from gridnudge.loads.settings import LoadSettings
 from gridnudge.support.errors import GridnudgeError, suggest
-
-_FEW = 4  # Among more households, one that looks wrong is left out. Among so few, the whole is in doubt.
 
 
 def _rests(meter: Meter) -> bool:
@@ -30,7 +28,7 @@ class Homes:
     """Reads one table after another, and keeps an account of what is left out."""
 
     def __init__(self, settings: LoadSettings, net: bool, notes: list[str]) -> None:
-        self._settings, self._net, self.out = settings, net, LeftOut(notes)
+        self._settings, self.net, self.out = settings, net, LeftOut(notes)
         self._unmatched, self._names = set(settings.chosen()) - {"*"}, set[str]()
         self._file = ""
         """The name of the file or sheet, if it holds a single series and so may name it."""
@@ -57,16 +55,18 @@ class Homes:
             series = out.without(series, lambda meter: not self._match(wanted, meter), "as not asked for")
         if settings.add_columns or settings.subtract_columns or (settings.households and not long):
             return self._as_told(series, stem)
-        series = [self._with_role(meter) for meter in series]
+        series = [self._with_role(meter, series) for meter in series]
         if not (series := out.without(series, lambda meter: meter.role is Role.OTHER, "as not demand")):
             return []
         try:
             if long:
                 homes = grouped(series, lambda meter: meter.household)
             else:
-                homes = households(series, stem, settings.unit is not None, self._net, out)
+                homes = households(series, stem, settings.unit is not None, self.net, out)
             used = {name: one_home(home, bool(settings.cumulative), out) for name, home in homes.items()}
             used = self._without_lookalikes(used)
+            if long and not (settings.households or settings.household_column):
+                self._check_meters([meter for home in used.values() for meter in home])
         except Doubt as doubt:
             raise doubt.error(series, settings) from None
         return [replace(meter, household=name) for name, home in used.items() for meter in home]
@@ -90,23 +90,23 @@ class Homes:
             if hit is None or (meter.role is Role.OTHER and hit.re.pattern == ".*"):
                 self.out.add([meter], "as not asked for")
                 continue
-            by_file = hit.string == self._file != meter.channel
-            name = "home" if by_file and (adds or exported) else stem
-            if not (adds or exported or self._file):
+            # A whole file, or a meter of a long table, may be named as one term of a home.
+            owner = meter.household or self._file
+            is_term = (adds or exported) and hit.string in {owner, without_unit(owner)} - {meter.channel}
+            name = "home" if is_term else meter.household or stem
+            if not (adds or exported or owner):
                 name = short if uses[short := without_unit(meter.channel)] == 1 and short else meter.channel
-            meter = replace(meter, household=hit.groupdict().get("household") or meter.household or name)
+            channel = owner if is_term else meter.channel
+            meter = replace(meter, household=hit.groupdict().get("household") or name, channel=channel)
             meter = replace(meter, role=Role.EXPORT if exported else Role.USE, stated=True)
-            channel = stem if by_file else meter.channel
-            found.append(
-                replace(meter, channel=channel, term=channel * bool(adds), sign=-1 if taken_off else 1)
-            )
+            found.append(replace(meter, term=channel * bool(adds), sign=-1 if taken_off else 1))
         return found
 
-    def _with_role(self, meter: Meter) -> Meter:
+    def _with_role(self, meter: Meter, table: list[Meter]) -> Meter:
         settings = self._settings
         if hit := self._match(settings.export_columns, meter):
             return replace(meter, role=Role.EXPORT, stated=True, channel=hit.string, term=hit.string)
-        if meter.stated:
+        if meter.stated or is_third_meter(meter.household, (other.household for other in table)):
             return meter
         if match([settings.value_column or ""], meter.channel) and settings.value_column:
             return meter if meter.role in DEMAND else replace(meter, role=Role.USE)
@@ -116,10 +116,18 @@ class Homes:
             # A file or a household may itself be called gas. One called export may be any exported file.
             said = meaning(name)
             fuel = "fuel" in said.kinds and "amount" not in said.kinds and not (said.owner and meter.unit)
-            other = fuel if self._file else said.role is Role.OTHER and not said.owner
+            other = fuel if self._file else said.role is Role.OTHER and said.owner.lower() in ("", "meter")
             if other or said.role is Role.IMPORT or (said.role in OUTFLOW and _rests(meter)):
                 return replace(meter, role=said.role, channel=name)
         return meter
+
+    def _check_meters(self, series: list[Meter]) -> None:
+        """A household column may also list one home's registers, its sensors, or a total."""
+        names = [meter.household for meter in series]
+        plain = all(meter.role in DEMAND and not meter.stated for meter in series)
+        one_each = len(set(names)) == len(names) > 1
+        if plain and one_each and are_related(series, names, self._settings.unit is not None):
+            raise Doubt(series, "do not all look like separate households")
 
     def _without_lookalikes(self, homes: dict[str, list[Meter]]) -> dict[str, list[Meter]]:
         """What passed as a home's only demand may still look like generation, or like the weather."""
@@ -133,7 +141,7 @@ class Homes:
             unnamed = len(homes) == 1 and not settings.unit and meaning(meter.channel).role is None
             if traits.trait(meter) in (traits.SOLAR, traits.NEGATIVE, *[traits.LEVEL] * unnamed):
                 doubtful[name] = replace(meter, channel=name)
-        if doubtful and (len(homes) <= _FEW or len(doubtful) == len(homes)):
+        if doubtful and (len(homes) <= traits.SOME or len(doubtful) == len(homes)):
             shown = [meter for home in homes.values() for meter in home]
             raise Doubt(shown, "do not all look like a household's demand")
         why = 'as they look like generation (loads.households: ["*"] keeps them)'

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnudge.loads import headers, limits
+from gridnudge.loads import headers, limits, traits
 from gridnudge.loads.advice import match
 from gridnudge.loads.dataset import some
 from gridnudge.loads.dayrows import with_a_row_for_each_time
@@ -21,6 +21,7 @@ from gridnudge.loads.spelling import is_number
 from gridnudge.loads.table import Table, as_text, mostly
 from gridnudge.loads.units import Units, no_unit
 from gridnudge.support.arrays import Ints
+from gridnudge.support.errors import GridnudgeError
 
 
 def _is_row_number(table: Table, column: int) -> bool:
@@ -48,7 +49,16 @@ def _holds_numbers(rows: Rows, column: int) -> bool:
     return mostly(is_number, with_digits) or (not cells and bool(rows.table.header[column]))
 
 
-def _value_columns(rows: Rows, free: list[int], long: bool, settings: LoadSettings) -> list[int]:
+def _looks_like_export(rows: Rows, column: int, decimal: str | None) -> bool:
+    try:
+        (values,) = read_numbers(rows.table, [column], decimal)
+    except GridnudgeError:
+        return False
+    offsets = None if rows.offsets is None else offsets_of(rows.seconds, rows.offsets)
+    return traits.trait(Meter("", "", Times(rows.seconds), values, None, offsets, "", None)) == traits.SOLAR
+
+
+def _value_columns(rows: Rows, free: list[int], long: bool, net: bool, settings: LoadSettings) -> list[int]:
     """The columns that may be electric power or energy, and those that the settings ask for."""
     table, header = rows.table, rows.table.header
     if table.readings is not None:
@@ -57,25 +67,29 @@ def _value_columns(rows: Rows, free: list[int], long: bool, settings: LoadSettin
     said = {column: headers.meaning(header[column]) for column in columns}
     asked = [column for column in columns if match(set(settings.chosen()) - {"*"}, table.title_of(column))]
     if (named := rows.named("value_column")) is not None:
-        net = headers.meaning(header[named]).role is Role.NET
-        return [
-            named,
-            *(i for i in columns if i != named and (i in asked or (net and said[i].role is Role.GENERATION))),
-        ]
+        if headers.meaning(header[named]).role is Role.NET:
+            asked += [column for column in columns if said[column].role is Role.GENERATION]
+        return list(dict.fromkeys([named, *asked]))
     columns = [
         column
         for column in columns
-        if said[column].role is not Role.OTHER
+        if (said[column].role is not Role.OTHER or headers.is_third_meter(header[column], header))
         and not _is_identifier(rows, column)
         and not _is_row_number(table, column)
     ]
     demand = [i for i in columns if said[i].role in (Role.USE, Role.IMPORT) and not said[i].owner]
     demand = [i for i in demand if rows.samples[i] and (said[i].kinds - {"total"} or not said[i].kinds)]
+    if [said[i].kinds for i in demand] == [{"band"}]:  # a lone `Low` or `Dag` may be somebody's name
+        demand = []
     if long or (demand and not all("total" in said[i].kinds for i in demand)):
-        # Beside a column that says what it is, one that states no unit and no flow is something else.
+        # Beside a column that says what it is, one that states no unit and no flow is something else,
+        # unless it may be the export that a season needs.
         stated = [i for i in columns if headers.unit_in(header[i]) and rows.samples[i]]
         if stated or demand:
-            columns = [i for i in columns if i in stated or (said[i].role and not (stated and said[i].owner))]
+            known = [i for i in columns if i in stated or (said[i].role and not (stated and said[i].owner))]
+            columns = [
+                i for i in columns if i in known or (net and _looks_like_export(rows, i, settings.decimal))
+            ]
     return sorted({*columns, *asked})
 
 
@@ -93,7 +107,7 @@ def _groups(table: Table, keys: list[int], units: Units) -> Iterator[tuple[Ints 
         yield rows, [" ".join(names[codes[rows[0]]].split()) for names, codes in coded]
 
 
-def read_series(table: Table, settings: LoadSettings, notes: list[str]) -> list[Meter]:
+def read_series(table: Table, settings: LoadSettings, net: bool, notes: list[str]) -> list[Meter]:
     """Every series that may be electric power or energy. Other columns are listed in `notes`."""
     kept = [i for i in range(len(table.header)) if not match(settings.ignore_columns, table.title_of(i))]
     if len(kept) < len(table.header):
@@ -107,7 +121,7 @@ def read_series(table: Table, settings: LoadSettings, notes: list[str]) -> list[
     keys = Keys(rows, free)
     owners = [] if keys.household is None else [keys.household]
     free = [column for column in free if column not in owners + keys.labels]
-    columns = _value_columns(rows, free, bool(owners + keys.labels), settings)
+    columns = _value_columns(rows, free, bool(owners + keys.labels), net, settings)
     if skipped := [table.title_of(i) for i in free if i not in columns and rows.samples[i]]:
         notes.append(f"Ignored columns that are not households' demand: {some(skipped, 12)}.")
     if not columns:
@@ -133,23 +147,13 @@ def read_series(table: Table, settings: LoadSettings, notes: list[str]) -> list[
             role = headers.meaning(channel).role if electric else Role.OTHER
             if role in (None, Role.USE) and headers.meaning(title).role in (Role.EXPORT, Role.GENERATION):
                 role = headers.meaning(title).role
+            if electric and headers.is_third_meter(channel, titles):
+                role = None
             if table.readings is not None and role is not Role.OTHER and not (unit or settings.unit):
                 raise no_unit(table.name, "its readings")  # nearly always energy, so kW would be a poor guess
             # Energy may be a running total, whose differences need every digit.
             energy = (settings.unit or unit or "").endswith("h")
             values = values if energy else values.astype(np.float32)
-            series.append(
-                Meter(
-                    household,
-                    table.name,
-                    times,
-                    values,
-                    unit,
-                    offsets,
-                    channel,
-                    role,
-                    column=title,
-                    ends=rows.ends,
-                )
-            )
+            meter = Meter(household, table.name, times, values, unit, offsets, channel, role)
+            series.append(replace(meter, column=title, ends=rows.ends))
     return series

@@ -13,10 +13,14 @@ DIAL = "a running total"
 SOLAR = "export or generation: zero every night"
 PART_TIME = "zero for the same hours each day"
 NEGATIVE = "never positive"
+CODE = "a code or a price: only a few values"
 LEVEL = "a temperature, voltage or other level"
 _SAMPLE = 20_000
+_NIGHT, _MIDDAY, _EVENING = [22, 23, 0, 1, 2, 3], slice(10, 15), slice(18, 22)
 FEW = 8
 """Up to this many series are compared in pairs."""
+SOME = 4
+"""Among more households, one may look odd. Among so few, it puts the whole in doubt."""
 
 
 def is_dial(values: np.ndarray) -> bool:
@@ -24,6 +28,13 @@ def is_dial(values: np.ndarray) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(len(steps) >= 12 and rises >= 4 and falls <= 0.02 * len(steps) and falls <= 0.1 * rises)
+
+
+def size(meter: Meter) -> float:
+    """The mean size of the readings that are not zero. The series must not be empty."""
+    sizes = np.abs(meter.values[np.isfinite(meter.values) & (meter.values != 0)])
+    # Spikes are not yet out, so the highest readings are left aside.
+    return float(sizes[sizes <= np.quantile(sizes, 0.95, method="lower")].mean())
 
 
 def is_empty(meter: Meter) -> bool:
@@ -40,20 +51,24 @@ def _ordered(meter: Meter) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _daily(meter: Meter, seconds: np.ndarray, values: np.ndarray) -> str | None:
-    idle = np.abs(values) <= 0.002 * np.quantile(np.abs(values), 0.99)
-    if idle.mean() < 0.25:
-        return None
+    idle = np.abs(values) <= 0.005 * np.quantile(np.abs(values), 0.99)  # an inverter draws a little at night
     hours = (seconds + (meter.offsets[1][0] if meter.offsets else 0)) // 3600 % 24
     counts = np.bincount(hours, minlength=24)
-    if not counts.all():
+    # Over several days, an hour that never has a reading is as idle as one of zeros.
+    if not counts.all() and (meter.times.step > 3600 or counts.max() * meter.times.step < 2 * 3600):
         return None
-    quiet, means = (np.bincount(hours, weights) / counts for weights in (idle, np.abs(values)))
+    busy, running, means = (
+        np.bincount(hours, weights, 24) / counts.clip(1) for weights in (~idle, values != 0, np.abs(values))
+    )
     in_utc = meter.offsets is not None and not meter.offsets[1].any()  # so night may be at any hour
     for shift in range(24 if in_utc else 1):
-        night, day = np.roll(quiet, shift)[[22, 23, 0, 1, 2, 3]], np.roll(means, shift)
-        if (night > 0.98).all() and day[10:15].mean() > 4 * day[18:22].mean():
+        on, not_zero, mean = np.roll([busy, running, means], shift, axis=1)
+        # A home on standby is nearly zero at night too, but does not run through most middays.
+        dark = ((on if on[_MIDDAY].mean() > 0.7 else not_zero)[_NIGHT] < 0.02).all()
+        if dark and mean[_MIDDAY].mean() > 4 * mean[_EVENING].mean() and (~idle).sum() > 2:
             return SOLAR
-    return PART_TIME if (quiet > 0.98).sum() >= 7 and quiet.min() < 0.7 else None
+    # A register at rest is exactly zero, unlike a home on standby.
+    return PART_TIME if (running < 0.02).sum() >= 7 and busy.max() > 0.3 else None
 
 
 def trait(meter: Meter) -> str | None:
@@ -72,7 +87,7 @@ def trait(meter: Meter) -> str | None:
         return CALENDAR
     if dial := is_dial(values[:_SAMPLE]):
         seconds, values = seconds[:-1], np.diff(values)
-    stride = 1 + len(values) // _SAMPLE
+    stride = 1 + 6 * (len(values) // (3 * _SAMPLE))  # never in step with the hours of the day
     sample = values[::stride].astype(np.float64)
     if daily := _daily(meter, seconds[::stride], sample):
         return daily
@@ -80,8 +95,36 @@ def trait(meter: Meter) -> str | None:
         return DIAL
     if values.max() <= 0:
         return NEGATIVE
+    if meter.unit is not None:
+        return None
     smooth = np.abs(steps).mean() < 0.3 * sample.std() and (np.median(sample) > 4 or sample.min() < 0)
-    return LEVEL if meter.unit is None and (smooth or sample.std() < 0.03 * sample.mean() > 1) else None
+    if smooth or sample.std() < 0.03 * sample.mean() > 1:
+        return LEVEL
+    # An empty flat has only a few values too, but they are tiny.
+    coded = len(np.unique(sample)) <= 3 and 4 * len(moves) < len(steps) and sample.max() > 0.05
+    return CODE if coded else None
+
+
+def _equal(one: Floats, other: Floats) -> float:
+    """The share of the times, of those at which either is not zero, at which both agree."""
+    used = (one != 0) | (other != 0)
+    if used.sum() < 8:
+        return 0.0
+    sizes, apart = np.abs(one[used]), np.abs(one - other)[used]
+    return float((apart <= 0.002 * sizes + 0.006 * np.median(sizes)).mean())
+
+
+def _often_equal(one: Floats, other: Floats) -> bool:
+    """Whether one is a share of the other. Flat or coarse series agree as often at unrelated times."""
+    share, by_chance = _equal(one, other), _equal(one, np.roll(other, len(other) // 3))
+    return by_chance + 0.25 < share < 0.95 and len(np.unique(one)) > 12
+
+
+def _move_together(one: Floats, other: Floats) -> bool:
+    """Whether both jump up and down at the same moments. Homes share only slow swings."""
+    moves = np.sign(np.diff([one, other]))
+    mine, theirs = moves[:, moves.all(axis=0)]
+    return bool(len(mine) >= 40 and (np.diff(mine) != 0).mean() > 0.4 and (mine == theirs).mean() > 0.85)
 
 
 class Together:
@@ -104,44 +147,39 @@ class Together:
         active = self._filled[list(which) or slice(None)] != 0
         running = active.sum(axis=0)
         changes = np.count_nonzero(np.diff(active[:, running == 1].argmax(axis=0)))
-        return bool(
-            changes >= 2 and (running > 1).sum() <= 0.15 * (running > 0).sum() and running.mean() > 0.6
-        )
-
-    def _equal(self, one: Floats, other: Floats) -> float:
-        """The share of the times, of those at which either is not zero, at which both agree."""
-        used = (one != 0) | (other != 0)
-        if used.sum() < 8:
-            return 0.0
-        size, apart = np.abs(one[used]), np.abs(one - other)[used]
-        return float((apart <= 0.002 * size + 0.006 * np.median(size)).mean())
+        # A home that is seldom used meets the others seldom too, but no less than by chance.
+        shares = active.mean(axis=1)
+        avoid = (running * (running - 1)).mean() <= 0.5 * (shares.sum() ** 2 - shares @ shares)
+        apart = (running > 1).sum() <= 0.15 * (running > 0).sum()
+        return bool(changes >= 2 and apart and avoid and running.mean() > 0.6)
 
     def total(self) -> int | None:
         """The series that is the sum of all the others."""
         whole = self._filled.sum(axis=0)
-        sums = (i for i, row in enumerate(self._filled) if self._equal(row, whole - row) > 0.95)
+        sums = (i for i, row in enumerate(self._filled) if _equal(row, whole - row) > 0.95)
         return next(sums, None) if self._filled.any(axis=1).sum() > 2 else None
 
-    def relations(self, names: list[str], alike: bool) -> dict[int, str]:
-        """How series depend on one another, as separate households would not. `alike` ones may be copies."""
+    def relations(self, names: list[str], family: bool) -> dict[int, str]:
+        """How series depend on one another, as separate households would not. A `family` may be copies."""
         found, rows = dict[int, str](), self._filled
         live = [int(i) for i in np.flatnonzero(rows.any(axis=1))]
+        pairs = list(combinations(live, 2)) if len(rows) <= FEW else []
         shapes = rows[live] / np.abs(rows[live]).sum(axis=1, keepdims=True)
-        alike = alike or np.allclose(shapes, shapes[:1], rtol=0.01, atol=0)  # one profile at several sizes
-        for a, b in combinations(live, 2) if len(rows) <= FEW else []:
+        copies = bool((np.abs(shapes - shapes[:1]).sum(axis=1) < 0.02).all())  # one profile at several sizes
+        if not (copies or family):
+            whole = rows.sum(axis=0)
+            found = {a: "moves with the others" for a in live if _move_together(rows[a], whole - rows[a])}
+            for a, b in pairs:
+                if _often_equal(rows[a], rows[b]):
+                    found[b] = f"often equal to {names[a]}"
+                for c in set(live) - {a, b}:
+                    if min(_equal(rows[c] - rows[a], rows[b]), _equal(rows[c] - rows[b], rows[a])) > 0.95:
+                        found[c] = f"the sum of {names[a]} and {names[b]}"
+        if 2 < len(rows) <= FEW and self.take_turns():
+            found |= dict.fromkeys(live, "takes turns with the others")
+        for a, b in pairs:
             if self.take_turns(a, b):
                 found |= {a: f"takes turns with {names[b]}", b: f"takes turns with {names[a]}"}
-            elif alike:
-                continue
-            elif 0.3 < self._equal(rows[a], rows[b]) < 0.95 and len(np.unique(rows[a])) > 12:
-                found[b] = f"often equal to {names[a]}"
-            for c in live if not alike else []:
-                if c not in (a, b) and self._equal(rows[c] - rows[a], rows[b]) > 0.95 < self._equal(
-                    rows[c] - rows[b], rows[a]
-                ):
-                    found[c] = f"the sum of {names[a]} and {names[b]}"
-        if 2 < len(rows) <= FEW and self.take_turns():
-            found = dict.fromkeys(live, "takes turns with the others") | found
-        if not alike and (total := self.total()) is not None:
+        if not copies and (total := self.total()) is not None:
             found[total] = "the sum of the others"
         return found

@@ -11,6 +11,7 @@ from gridnudge.loads.headers import KILO, is_unit, names_energy, unit_in
 from gridnudge.loads.meter import Meter
 from gridnudge.loads.rows import Rows
 from gridnudge.loads.table import as_text, mostly
+from gridnudge.loads.traits import is_empty, size
 from gridnudge.support.arrays import Floats, Ints
 from gridnudge.support.errors import GridnudgeError
 
@@ -85,9 +86,7 @@ def with_units(meters: list[Meter], setting: str | None, notes: list[str]) -> li
 def check_unstated(meters: list[Meter], real_size: bool, notes: list[str]) -> None:
     """Readings with no unit pass as kW, with a note, only if they are the size of a household's kW."""
     unstated = [meter for meter in meters if meter.unit is None]
-    sizes = [np.abs(meter.values[np.isfinite(meter.values) & (meter.values != 0)]) for meter in unstated]
-    # Spikes are not yet out, so the highest readings are left aside.
-    means = [size[size <= np.quantile(size, 0.95, method="lower")].mean() for size in sizes if len(size)]
+    means = [size(meter) for meter in unstated if not is_empty(meter)]
     if not means:
         return
     source, typical = unstated[0].source, float(np.median(means))
