@@ -10,11 +10,18 @@ RESULTS ?= results/findings
 paper: install
 	$(BIN)/gridnudge run $(ARGS)
 
-# make findings LOADS=ARCHIVE: the studies behind the findings, then their tables and the manual's images
+# make findings LOADS=ARCHIVE: the studies behind the findings, then their tables and the manual's images.
+# IEEE=FOLDER, of OpenDSS's test feeders, adds those of docs/opendss.md.
+REAL = $(BIN)/gridnudge run --loads "$(or $(LOADS),$(error Give the loads: make findings LOADS=ARCHIVE))"
 findings: install
 	for study in audit sweep brio brio-tracking season-2015 season-2015-cases; do \
-		$(BIN)/gridnudge run --config $$study --loads "$(or $(LOADS),$(error Give the loads: make findings LOADS=ARCHIVE))" --out "$(RESULTS)/$$study" || exit; \
+		$(REAL) --config $$study --out "$(RESULTS)/$$study" || exit; \
 	done
+ifdef IEEE
+	$(REAL) --config quick --feeder "$(IEEE)/13Bus/IEEE13Nodeckt.dss" --out "$(RESULTS)/ieee13"
+	$(REAL) --config ieee123 --feeder "$(IEEE)/123Bus/IEEE123Master.dss" --out "$(RESULTS)/ieee123"
+	$(REAL) --config european-lv --feeder "$(IEEE)/LVTestCase/Master.dss" --out "$(RESULTS)/european-lv"
+endif
 	$(BIN)/python docs/write_findings.py "$(RESULTS)"
 
 install: .venv/installed

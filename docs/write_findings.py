@@ -21,7 +21,14 @@ from gridnudge.report.words import count, depth, number, percent, ratio, setting
 from gridnudge.study.instance import read_instances
 
 DOCS = Path(__file__).parent
-IMAGES = {"statements.png": "audit", "season.png": "season-2015"}
+IMAGES = {
+    "statements": "audit/figures/statements.png",
+    "season": "season-2015/figures/season.png",
+    "ieee13": "ieee13/figures/feeder-steps-6.png",
+    "ieee123": "ieee123/figures/season-paid.png",
+    "european-lv": "european-lv/figures/season-paid.png",
+}
+PAGES = [DOCS / "findings.md", DOCS / "season-findings.md", DOCS / "opendss.md", DOCS.parent / "README.md"]
 SEASON_HEADS = [
     "operator",
     "hours past a limit; share",
@@ -338,6 +345,21 @@ class Tables:
         ]
         return markdown(["operator", "the most `load_scale`"], rows)
 
+    def ieee13(self):
+        rows = [
+            [f"`{row['scenario']}`", title_of(row["algorithm"]), spread(row, "cost_ratio"), unsafe(row)]
+            for _, row in self.read("ieee13", "summary").iterrows()
+        ]
+        return markdown(["scenario", "algorithm", "cost / optimum", "unsafe, p.u."], rows)
+
+    def ieee_seasons(self):
+        rows = [
+            [f"`{study}`" * (row["operator"] == "none"), *self._season(row)]
+            for study in ("ieee123", "european-lv")
+            for _, row in self.read(study, "season").iterrows()
+        ]
+        return markdown(["study", *SEASON_HEADS], rows)
+
 
 def rewritten(text, tables):
     """A page, with each of its tables made anew."""
@@ -354,8 +376,8 @@ def rewritten(text, tables):
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    for page in (DOCS / "findings.md", DOCS / "season-findings.md", DOCS.parent / "README.md"):
+    for page in PAGES:
         page.write_text(rewritten(page.read_text(encoding="utf-8"), Tables(folder)), encoding="utf-8")
-    for name, study in IMAGES.items():
-        if (image := folder / study / "figures" / name).exists():
-            shutil.copyfile(image, DOCS / "images" / name)
+    for name, image in IMAGES.items():
+        if (folder / image).exists():
+            shutil.copyfile(folder / image, DOCS / "images" / f"{name}.png")

@@ -16,6 +16,18 @@ def test_a_pages_python_example_runs(page, ending, tmp_path, monkeypatch, capsys
     assert re.match(ending, capsys.readouterr().out.splitlines()[-1].strip())
 
 
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+)
+def test_a_pages_links_and_images_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings], name
+
+
 def test_snakemakes_option_in_the_wrong_place_gets_advice(capsys):
     with pytest.raises(SystemExit):
         main(["run", "-n"])

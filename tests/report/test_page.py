@@ -201,8 +201,8 @@ def test_the_manuals_tables_are_rewritten_from_results_and_its_words_kept(audit,
         f"`foio-speed` {words.count(row['ours'])} (" in text and f"percentile {row['percentile']:.0f}" in text
     )
     assert writer["rewritten"](text, writer["Tables"](folder)) == text
-    for name in ("README.md", "docs/findings.md"):
-        blocks = writer["BLOCK"].findall((ROOT / name).read_text(encoding="utf-8"))
+    for page in writer["PAGES"]:
+        blocks = writer["BLOCK"].findall(page.read_text(encoding="utf-8"))
         assert blocks and all(hasattr(writer["Tables"], table) for _, table, _ in blocks)
 
 
