@@ -10,8 +10,8 @@ from opendss import edited, feeder_of, master, reference
 from gridnudge.grid.feeder import Feeder
 from gridnudge.grid.network import open_network
 from gridnudge.grid.read import load_feeder
+from gridnudge.plan.inputs import feeder_content
 from gridnudge.plan.spec import file_hash
-from gridnudge.plan.study import feeder_content
 from gridnudge.support.errors import GridnudgeError
 
 SIDE_EFFECTS = """
