@@ -7,8 +7,7 @@ import sys
 
 import pytest
 
-from gridnudge.plan import report as plan_report
-from gridnudge.plan import spec
+from gridnudge.plan import drawings, spec
 from gridnudge.plan.report import ReportPlan
 from gridnudge.plan.study import Plan
 from gridnudge.study.study import load_study
@@ -102,8 +101,8 @@ def edit(tmp_path, monkeypatch):
     package = shutil.copytree(
         sources.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for module in (sources, plan_report):
-        monkeypatch.setattr(module, "PACKAGE", package)
+    monkeypatch.setattr(drawings, "TEMPLATES", package / drawings.TEMPLATES.relative_to(sources.PACKAGE))
+    monkeypatch.setattr(sources, "PACKAGE", package)
 
     def forget():
         for cached in (sources.source_hash, sources._imports, spec.file_hash):

@@ -14,9 +14,7 @@ from gridnudge.cli import main
 from gridnudge.loads.synthetic import synthetic_season
 from gridnudge.season.demand import Window, base_demand, notes_on
 from gridnudge.season.settings import Season
-from gridnudge.season.study import load_season
-from gridnudge.study.overlay import gather
-from gridnudge.support.bundle import STARTER, STUDIES
+from gridnudge.support.bundle import STARTER
 
 
 def placed(tmp_path, text, **settings):
@@ -117,13 +115,6 @@ def test_bad_input_stops_before_any_job(tmp_path, capsys, study, words):
     assert main(["run", "--config", str(tmp_path)]) == 2
     assert re.search(words, capsys.readouterr().err)
     assert not (tmp_path / "out" / "logs").exists()
-
-
-@pytest.mark.parametrize(
-    "file", [STARTER / "season.yaml", *STUDIES.glob("season*.yaml")], ids=lambda file: file.stem
-)
-def test_a_shipped_season_is_valid(file):
-    assert "none" in load_season(gather([file], {})).main
 
 
 def test_a_season_runs_to_its_report_and_reruns_only_what_changed(hourly, tmp_path):

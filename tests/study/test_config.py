@@ -3,6 +3,7 @@ import runpy
 import pytest
 
 from gridnudge.cli import main
+from gridnudge.season.study import load_season
 from gridnudge.study.overlay import gather
 from gridnudge.study.study import load_study
 from gridnudge.support.bundle import PAPER_CONFIG, ROOT, STARTER, STUDIES
@@ -21,10 +22,11 @@ def study(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "file", [*sorted(STUDIES.glob("*.yaml")), STARTER / "study.yaml"], ids=lambda f: f.stem
+    "file", [*sorted(STUDIES.glob("*.yaml")), *sorted(STARTER.glob("*.yaml"))], ids=lambda f: f.stem
 )
 def test_shipped_studies_are_valid(file):
-    assert load_study(gather([file], {})).runs > 0
+    settings = gather([file], {})
+    assert (load_season if "season" in settings else load_study)(settings).runs > 0
 
 
 def test_the_papers_config_as_a_study_is_the_default():
