@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from gridnudge.plan import drawings, spec
+from gridnudge.plan import report as plan_report
+from gridnudge.plan import spec
 from gridnudge.plan.report import ReportPlan
 from gridnudge.plan.study import Plan
 from gridnudge.study.study import load_study
@@ -101,7 +102,9 @@ def edit(tmp_path, monkeypatch):
     package = shutil.copytree(
         sources.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__")
     )
-    monkeypatch.setattr(drawings, "TEMPLATES", package / drawings.TEMPLATES.relative_to(sources.PACKAGE))
+    monkeypatch.setattr(
+        plan_report, "TEMPLATES", package / plan_report.TEMPLATES.relative_to(sources.PACKAGE)
+    )
     monkeypatch.setattr(sources, "PACKAGE", package)
 
     def forget():

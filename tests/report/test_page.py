@@ -296,6 +296,6 @@ def test_the_page_opens_offline_and_fits(browser, page, tmp_path, width):
     assert complaints == []
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
     assert HOSTILE in tab.locator("p.data").inner_text() and tab.locator("script, [onerror]").count() == 0
-    # Figure 1, two figures with their bands, and cost against violation, BRIO, the feeder, the loads, the sweep.
+    # Figure 1, two figures with their bands, cost against violation, BRIO, feeder, loads and sweep.
     assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 10
     assert tab.evaluate("[...document.links].filter(a => !document.querySelector(a.hash)).length") == 0

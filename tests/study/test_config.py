@@ -26,7 +26,7 @@ def study(tmp_path):
 )
 def test_shipped_studies_are_valid(file):
     settings = gather([file], {})
-    assert (load_season if "season" in settings else load_study)(settings).runs > 0
+    assert "none" in load_season(settings).main if "season" in settings else load_study(settings).runs > 0
 
 
 def test_the_papers_config_as_a_study_is_the_default():

@@ -57,8 +57,12 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
                 axes.errorbar(at, middle, spread, elinewidth=0.7, **style.mark(name))
             else:
                 axes.errorbar(middle, at, None, spread, elinewidth=0.7, linestyle="", **style.mark(name))
-    asked = [[place[row["point"]] for row in rows], [100 * row["risk"] for row in rows]]
-    unsafe.plot(*(asked if along else asked[::-1]), drawstyle="steps-mid", **style.LIMIT)
+    asked = {place[row["point"]]: 100 * row["risk"] for row in rows}
+    if along:
+        unsafe.plot(list(asked), list(asked.values()), **style.LIMIT)
+    else:
+        for row_at, risk in asked.items():
+            unsafe.plot([risk, risk], [row_at - 0.45, row_at + 0.45], **style.LIMIT)
     shown = "y" if along else "x"
     money_scale(
         getattr(money, f"{shown}axis"), np.array([row[f"paid{end}"] for row in rows for end in ("", "_high")])
