@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command(check)
     sub.add_argument("file", metavar="FILE", help="a study, as for --config; or a Python file")
+    sub.add_argument("--config", action="store_true", help=argparse.SUPPRESS)  # as `run` is typed
     sub.add_argument("--set", help="one of the Python file's settings", **setting)  # type: ignore[arg-type]
     return parser
 
@@ -149,8 +150,8 @@ def check(given: argparse.Namespace) -> int:
         raise GridnudgeError(f"--set is for a Python file. Write a study's settings in {file}.")
     else:
         plan, _ = plans_for(gather([file], {}))
-        plan.check_inputs(remember=False)
-        print(f"{plan.describe()}\nok    its settings are valid, and the files that it names exist")
+        print(plan.describe(), *plan.check_inputs(remember=False), sep="\n")
+        print("ok    its settings are valid, and the files that it names exist")
         outcomes = conformance_in(*plan.study.plug_ins())
     failed = False
     for words, failure in outcomes:

@@ -4,6 +4,7 @@ import numpy as np
 import pandapower.networks as networks
 import pandas as pd
 import pytest
+from opendss import feeder_of
 
 import gridnudge
 from gridnudge import GridnudgeError
@@ -150,6 +151,29 @@ def test_a_refused_reading_changes_nothing(feeder, hourly, tmp_path):
             control.tell(*readings)
     control.save(tmp_path / "after")
     assert (tmp_path / "before").read_bytes() == (tmp_path / "after").read_bytes()
+
+
+def test_kilowatts_are_refused_where_the_power_flow_never_collapses(hourly):
+    feeder = feeder_of("crossed")
+    with pytest.raises(GridnudgeError, match="Is it in MW"):
+        learner(feeder, hourly(3, 1000, of=feeder))
+    control = learner(feeder, hourly(3, of=feeder))
+    with pytest.raises(GridnudgeError, match=r"300 at b, .*Is it in MW"):
+        control.tell(feeder.demand_mw * [1, 1000, 1, 1, 1])
+    control.tell(3 * feeder.demand_mw)
+
+
+def test_its_conclusion_claims_no_more_than_it_has_read(feeder, hourly, tmp_path):
+    control, nothing = learner(feeder, hourly(3)), np.nan * feeder.demand_mw
+    control.tell(nothing)
+    assert control.findings["conclusion"] == "No interval has been read since the history."
+    control.tell(1.5 * feeder.demand_mw)
+    assert control.findings["conclusion"].startswith("A risk of 2.0% is not being kept")
+    control.tell(nothing)
+    control.save(tmp_path / "state.json")
+    control = gridnudge.load_controller(tmp_path / "state.json")
+    control.tell(nothing)
+    assert control.findings["conclusion"].startswith("No meter has been read for 2 h.")
 
 
 def test_a_stored_state_still_opens():

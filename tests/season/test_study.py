@@ -12,7 +12,8 @@ import yaml
 from gridnudge import GridnudgeError
 from gridnudge.cli import main
 from gridnudge.loads.synthetic import synthetic_season
-from gridnudge.season.demand import Window, base_demand, notes_on
+from gridnudge.season.caveats import caveats_of
+from gridnudge.season.demand import Window, base_demand
 from gridnudge.season.settings import Season
 from gridnudge.support.bundle import STARTER
 
@@ -34,7 +35,8 @@ def test_placed_meters_keep_their_size_and_sign(feeder, tmp_path, unmetered, at_
     demand, metered = base_demand(season, feeder, meters, kw, 1.0, None)
     assert demand[0, [0, 16, 1]] == pytest.approx([0.006, -0.06, at_bus_2])
     assert np.flatnonzero(metered).tolist() == [0, 16]
-    unnamed, unread, unmetered = notes_on(season, feeder, meters)
+    (unnamed, unread, unmetered), [warning] = caveats_of(season, feeder, meters, {}, kw)
+    assert warning.startswith("Only 3 of the placement's 4 meters")
     assert (unnamed[-9:], unread[-12:]) == ("meters d.", "meters gone.")
     assert "customers 2, 3, 4" in unmetered
 
@@ -51,7 +53,7 @@ def test_placed_meters_keep_their_size_and_sign(feeder, tmp_path, unmetered, at_
 )
 def test_a_bad_placement_is_refused(feeder, tmp_path, text, words):
     with pytest.raises(GridnudgeError, match=words):
-        notes_on(placed(tmp_path, text), feeder, ["a", "b", "c"])
+        base_demand(placed(tmp_path, text), feeder, ["a", "b", "c"], np.ones((1, 3)), 1.0, None)
 
 
 @pytest.mark.parametrize("homes", [None, 1, 7])
@@ -100,6 +102,7 @@ def test_synthetic_seasons_have_weather_and_weekends_and_keep_their_start():
         ("season: {operators: [lerner]}", "Did you mean 'learner'"),
         ("season: {operators: {learner: {risk: 0.1}}}", "beside `operators`"),
         (f"season:\nalgorithms: {{a: {{file: '{STARTER}/ratchet.py', knows: true}}}}", "a: cannot run"),
+        ("season:\nv_min: 0.95", "v_min: this belongs under `season`"),
         ("season: {placement: nowhere.csv}", "no file"),
         ("season:\nscenarios: [quadratic]", "scenarios: a study with a `season`"),
         ("season:\nsweeps: {a: {operators: [cap], grid: {load: [1]}}}", "neither a season nor cap"),
@@ -117,11 +120,45 @@ def test_bad_input_stops_before_any_job(tmp_path, capsys, study, words):
     assert not (tmp_path / "out" / "logs").exists()
 
 
+def with_gap(kw, meters):
+    kw = kw.copy()
+    kw.loc[kw.index[30:34], meters] = np.nan
+    return kw
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda kw: kw, ""),
+        (lambda kw: kw / 1000, r"Warning: The placed meters peak at 0\.001\d+ times .*loads.unit"),
+        (lambda kw: kw * 1000, r"Warning: The placed meters peak at 1,\d{3} times .*loads.unit"),
+        (
+            lambda kw: with_gap(kw, ["home3"]).assign(home99=kw["home1"] ** 0.5),
+            r"max_gap_minutes\): meters home3.*Warning: Only 31 of .* 32",
+        ),
+        (lambda kw: with_gap(kw, kw.columns), r"only 10\.6 of their 12\.0 days .*max_gap_minutes"),
+        (
+            lambda kw: kw.rename(columns={"home3": "home03"}),
+            r"no meter of that name: meters home3\..*Only 31",
+        ),
+    ],
+)
+def test_what_would_make_a_feeder_look_safer_or_worse_is_told(hourly, tmp_path, capsys, spoil, words):
+    spoil(1000 * hourly(12).add_prefix("home").rename_axis("time")).to_csv(tmp_path / "meters.csv")
+    placed(tmp_path, "meter,bus\n" + "".join(f"home{bus},{bus}\n" for bus in range(1, 33)))
+    (tmp_path / "study.yaml").write_text(
+        "loads: {source: meters.csv, unit: kW}\nseason: {placement: placement.csv}"
+    )
+    assert main(["check", "--config", str(tmp_path)]) == 0
+    said = capsys.readouterr().out
+    assert re.search(words, said, re.DOTALL) if words else not re.search("Note|Warning", said)
+
+
 def test_a_season_runs_to_its_report_and_reruns_only_what_changed(hourly, tmp_path):
     kw = 1000 * hourly(9, 1.05).add_prefix("home").round(6).rename_axis("time")
     kw.assign(home99=1 + kw["home1"] ** 0.5).to_csv(tmp_path / "meters.csv")
     (tmp_path / "placement.csv").write_text(
-        "meter,bus\n" + "".join(f"home{bus},{bus}\n" for bus in range(1, 33))
+        "meter,bus\nlost,1\n" + "".join(f"home{bus},{bus}\n" for bus in range(1, 33))
     )
     study = {
         "seeds": 2,
@@ -153,6 +190,7 @@ def test_a_season_runs_to_its_report_and_reruns_only_what_changed(hourly, tmp_pa
     assert "does not name them: meters home99" in said
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "responses are simulated" in page
+    assert "Warning: Only 32 of" in said and "Only 32 of" in page.partition("</header>")[0]
     assert "&lt;b&gt;GBP" in page
     assert "<b>" not in page
     assert page.count("<img") == len(list((out / "figures").glob("*.png"))) == 8

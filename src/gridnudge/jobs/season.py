@@ -11,7 +11,8 @@ from gridnudge.control.learner.learner import Learner
 from gridnudge.control.registry import Contender
 from gridnudge.grid.feeder import Feeder
 from gridnudge.loads.store import StoredLoads
-from gridnudge.season.demand import Window, base_demand, notes_on
+from gridnudge.season.caveats import caveats_of
+from gridnudge.season.demand import Window, base_demand
 from gridnudge.season.replay import Replayed, replay
 from gridnudge.season.settings import Season
 from gridnudge.support.seeds import stream
@@ -52,7 +53,7 @@ def main(settings: dict[str, Any], inputs: dict[str, Any], outputs: list[Path]) 
         for kept, part in zip(tables, map(pa.table, parts), strict=False):
             kept.append(part.add_column(0, "seed", pa.repeat(seed, len(part))))
     first, last = map(str, window.times[[window.history, -1]].astype("datetime64[D]"))
-    notes = notes_on(season, feeder, loads.households)
-    about = {"loads": loads.provenance, "first_day": first, "last_day": last, "notes": notes}
+    caveats = caveats_of(season, feeder, loads.households, loads.provenance["dropped"], kw)
+    about = {"loads": loads.provenance, "first_day": first, "last_day": last, **caveats._asdict()}
     for kept, path in zip(tables, outputs, strict=False):
         write_table(pa.concat_tables(kept), path, about)

@@ -105,6 +105,7 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool, scale
     households = [repair(waiting.pop(0), clock, grid, settings) for _ in range(len(waiting))]
 
     start, end = _window(households, wanted, grid.step, net)
+    longest = end - start
     if smartstar:
         start, end = whole_days(start, end, clock, grid)
     cuts = [_cut(household, start, end, net) for household in households]
@@ -120,6 +121,15 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool, scale
             f"{path} has no two readings in a row. Check loads.step_minutes and loads.max_gap_minutes."
         )
 
+    shared = min(one.last for one in kept) + 1 - max(one.first for one in kept)
+    if net and shared > longest:
+        notes.append(
+            f"Gaps split the readings, so only {longest * grid.step / 86_400:.1f} of their "
+            f"{shared * grid.step / 86_400:.1f} days are used. loads.max_gap_minutes fills longer ones."
+        )
+    repaired = sum((_repairs(household, start, end) for household in kept), Counter())
+    if net:
+        del repaired["negative readings kept"]  # export is no fault
     notes = list(dict.fromkeys(notes))
     notes.sort(key=lambda note: note.startswith(("Skipped", "Ignored")))  # assumptions first: never cut off
     if len(notes) > _MOST_NOTES:
@@ -133,7 +143,7 @@ def _read_path(path: Path, settings: LoadSettings, wanted: int, net: bool, scale
         sha256=fingerprint(path),
         unit=unit,
         dropped=dropped,
-        repaired=dict(sum((_repairs(household, start, end) for household in kept), Counter())),
+        repaired=dict(repaired),
         notes=notes + _account(households, kept, end - start),
         net=net,
         coverage=coverage(households, (start, end), clock, grid),

@@ -83,8 +83,12 @@ class Inputs:
         """Notes and a summary of a finished run. The last line gives the report's path."""
         raise NotImplementedError
 
-    def check_inputs(self, remember: bool) -> None:
-        """Refuse what only the loads and the feeders show to be wrong. `remember` notes a pass in `out`."""
+    def check_inputs(self, remember: bool) -> list[str]:
+        """Refuse what only the loads and the feeders show to be wrong, and say what is doubtful.
+
+        With `remember`, inputs that have passed once in `out` are not read again.
+        """
+        return []
 
     def feeders(self) -> dict[str, str]:
         """The source of each of the study's feeders, by where it is stored."""

@@ -45,28 +45,37 @@ class SeasonPlan(Inputs):
         scaled = all(case.season.placement is None for case in self.study.cases)
         return {"season_days": days if self.study.loads.source == "synthetic" else 0, "scaled": scaled}
 
-    def check_inputs(self, remember: bool) -> None:
+    def check_inputs(self, remember: bool) -> list[str]:
         """Read the loads and the feeders here, once: only they show whether the days and the meters fit."""
         from gridnudge.jobs.loads import read
-        from gridnudge.season.demand import Window, notes_on
+        from gridnudge.season.caveats import caveats_of
+        from gridnudge.season.demand import Window
 
         distinct = {(case.feeder, case.season.model_dump_json()): case for case in self.study.cases}.values()
         fits = {"start", "days", "history_days", "placement"}
         asked = {json.dumps([self._placed(case), case.season.model_dump(include=fits)]) for case in distinct}
         specs = [self.loads().spec, *(self.feeder(key).spec for key in sorted(self._feeders))]
         passed = self.out / ".snakemake" / "checked" / digest([specs, sorted(asked)])
-        if passed.exists() or (self.study.loads.source == "smartstar" and not self.archive.exists()):
-            return
+        if (remember and passed.exists()) or (
+            self.study.loads.source == "smartstar" and not self.archive.exists()
+        ):
+            return []
         from gridnudge.grid.read import load_feeder
 
         feeders = {source: load_feeder(source) for source in self._feeders.values()}
         loads = read(json.loads(self.loads().spec)["settings"])
+        said = [f"Note: {note}" for note in loads.notes]
         for case in distinct:
-            Window.of(case.season, loads.times, loads.step_minutes)
-            notes_on(case.season, feeders[case.feeder], loads.households)
+            window = Window.of(case.season, loads.times, loads.step_minutes)
+            kw = loads.kw[window.first :][: len(window.times)]
+            notes, warnings = caveats_of(
+                case.season, feeders[case.feeder], loads.households, loads.dropped, kw
+            )
+            said += [*(f"Note: {note}" for note in notes), *(f"Warning: {one}" for one in warnings)]
         if remember:
             with atomic(passed) as scratch:
                 scratch.touch()
+        return list(dict.fromkeys(said))
 
     @staticmethod
     def _placed(case: Case) -> str | None:

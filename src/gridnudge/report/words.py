@@ -137,3 +137,8 @@ def setting(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+
+def medians_of(seeds: int) -> str:
+    """What figures over so many seeds are."""
+    return f"Medians of {seeds:,} seeds, with 95% intervals" if seeds > 1 else "One seed, so no intervals"

@@ -42,7 +42,7 @@ class Window:
             raise GridnudgeError(
                 f"season: the loads have {left / per_day:.1f} days from {start}, too few for "
                 f"{season.history_days} of history and {season.days or 'any'} to replay. "
-                "Lower season.days or season.history_days, or give more data."
+                f"Lower {'season.days or ' * bool(season.days)}season.history_days, or give more data."
             )
         return cls(first, history, times[first : first + length].astype("datetime64[s]"), step_minutes / 60)
 
@@ -51,17 +51,6 @@ class Window:
         last = min(interval, len(self.times) - 1)
         seconds = int(self.times[last].astype(np.int64)) + round((interval - last) * self.step_hours * 3600)
         return seconds % 86_400 / 3600, (seconds // 86_400 + 3) % 7 >= 5  # 1970 began on a Thursday
-
-
-def notes_on(season: Season, feeder: Feeder, meters: list[str]) -> list[str]:
-    """What a reader of its results must know of how the meters were placed."""
-    if season.placement is not None:
-        return place_meters(season, feeder, meters)[1]
-    return [
-        f"With no placement, the {len(meters):,} households are summed at random to each customer's nominal "
-        "demand in the busiest week. Customers may share households, which makes demand move together more "
-        "than on a real feeder."
-    ]
 
 
 def _summed(season: Season, feeder: Feeder, kw: Floats, week: int, random: np.random.Generator) -> Floats:
@@ -99,7 +88,7 @@ def base_demand(
     if season.placement is None:
         demand = _summed(season, feeder, kw, round(7 * 24 / step_hours), random)
         return np.ascontiguousarray(season.load_scale * demand), feeder.demand_mw != 0
-    matrix, _ = place_meters(season, feeder, meters)
+    matrix = place_meters(season, feeder, meters)
     metered = matrix.sum(axis=0) > 0
     demand = kw @ matrix / 1000 + feeder.demand_mw * ~metered * (season.unmetered == "nominal")
     return np.ascontiguousarray(season.load_scale * demand), metered

@@ -47,8 +47,8 @@ def read_placement(path: Path) -> dict[str, str]:
     return buses
 
 
-def place_meters(season: Season, feeder: Feeder, meters: list[str]) -> tuple[sparse.csr_array, list[str]]:
-    """Meters x customers, with a 1 for each meter that is placed; and notes on what is not."""
+def place_meters(season: Season, feeder: Feeder, meters: list[str]) -> sparse.csr_array:
+    """Meters x customers, with a 1 for each meter that is placed."""
     buses = read_placement(Path(season.placement or ""))
     at: dict[str, list[int]] = {}
     for place, bus in enumerate(feeder.customer_buses):
@@ -59,7 +59,8 @@ def place_meters(season: Season, feeder: Feeder, meters: list[str]) -> tuple[spa
     if lost := [f"{meter} (bus {buses[meter]})" for meter, places in found.items() if not places]:
         raise GridnudgeError(
             f"season.placement: {feeder.name} has no customer for the meters {some(lost, 12)}. Its customers "
-            f"are {some(list(map(str, feeder.customers)))}. For another bus, add a load to the network."
+            f"are {some(list(map(str, feeder.customers)))}. Give a pandapower bus by its index, not its "
+            "name. A bus needs a load in the network to be a customer."
         )
     for meter in (meter for meter, places in found.items() if len(places) > 1):
         raise GridnudgeError(
@@ -72,15 +73,4 @@ def place_meters(season: Season, feeder: Feeder, meters: list[str]) -> tuple[spa
             f"season.placement: none of its meters ({some(list(buses))}) is in the loads ({some(meters)})."
         )
     columns = [found[meters[row]][0] for row in rows]
-    used, read = set(columns), set(meters)
-    left = {
-        "Left out, since the placement does not name them: meters": [m for m in meters if m not in buses],
-        "Left out, since the loads have no usable readings of them: meters": [
-            m for m in buses if m not in read
-        ],
-        f"With no meter, and so at a constant {season.unmetered} demand: customers": [
-            str(label) for place, label in enumerate(feeder.customers) if place not in used
-        ],
-    }
-    matrix = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(meters), len(feeder.customers)))
-    return matrix, [f"{words} {some(names, 200)}." for words, names in left.items() if names]
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(meters), len(feeder.customers)))

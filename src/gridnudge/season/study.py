@@ -61,6 +61,8 @@ class _Reader:
             raise GridnudgeError(
                 f"{key}: a study with a `season` has no use for it. Put it in a study of its own."
             )
+        for key in sorted(overlay.keys() & {*Season.model_fields, "operators"}):
+            raise GridnudgeError(f"{key}: this belongs under `season`. Indent it there.")
         # The paper's step sizes do nothing in a season, so those of the shipped season come first.
         shipped = read_yaml(STUDIES / "season.yaml")
         self.resolver = Resolver(merge({"algorithms": shipped["algorithms"]}, overlay))

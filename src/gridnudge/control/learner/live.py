@@ -20,7 +20,8 @@ from gridnudge.support.errors import GridnudgeError
 from gridnudge.support.settings import check
 
 FEWEST_DAYS = 2
-IMPLAUSIBLE = 20  # times the history's largest total, if the power flow collapses too: the unit is wrong
+IMPLAUSIBLE = 50  # times the most that a customer, or the average one, has drawn: the unit is wrong
+COLLAPSED_PU = 0.5  # OpenDSS's loads give way, so its power flow has a solution at any demand
 
 
 def _in_order(given: Sequence[Any], wanted: Sequence[Any], name: str, noun: str) -> list[int]:
@@ -31,7 +32,8 @@ def _in_order(given: Sequence[Any], wanted: Sequence[Any], name: str, noun: str)
     faults = [f"{words} {some(labels)}" for words, labels in (("lacks", missing), ("has", unknown)) if labels]
     if faults or len(given) != len(place):
         found = " and ".join(faults) or "has one twice"
-        raise GridnudgeError(f"{name} must be labelled by the feeder's {noun}, but it {found}.")
+        advice = " Give NaN for those that are not read." * bool(missing and not unknown)
+        raise GridnudgeError(f"{name} must be labelled by the feeder's {noun}, but it {found}.{advice}")
     return [place[str(label)] for label in wanted]
 
 
@@ -94,7 +96,9 @@ class LiveLearner:
         self._first = pd.Timestamp(clock["first"])
         self._first = self._first.tz_convert(clock["zone"]) if clock["zone"] else self._first
         self._step, self._model = pd.Timedelta(seconds=clock["step_seconds"]), terms.network(feeder)
-        self._largest_mw = float(np.nansum(np.abs(history_mw), axis=1).max())
+        largest = np.nanmax(np.abs([*history_mw, feeder.demand_mw]), axis=0)
+        self._largest_mw = np.maximum(largest, largest.mean())
+        self._unread = 0  # intervals since the last reading
         calendar = lru_cache(8)(self._calendar)
         self._learner = Learner(
             Knowledge(feeder, self._model, terms, clock["step_seconds"] / 3600, calendar, history_mw)
@@ -110,7 +114,7 @@ class LiveLearner:
         if np.isnan(history).mean() > 0.5:
             raise GridnudgeError("history_mw: over half of its readings are missing.")
         usual = np.ma.filled(np.ma.median(np.ma.masked_invalid(history), axis=0), 0.0)
-        if np.isnan(terms.network(feeder).preview(usual)).any():
+        if not terms.network(feeder).preview(usual)[: len(feeder.buses)].min() > COLLAPSED_PU:
             raise GridnudgeError("The power flow collapses at the usual demand of history_mw. Is it in MW?")
         clock = {
             "first": first.isoformat(),
@@ -131,12 +135,13 @@ class LiveLearner:
         resumed = cls(feeder, Terms(**saved["terms"]), saved["clock"], feeder.demand_mw[None])
         resumed._learner.restore(saved["state"])
         resumed._model.restore(saved["model"])
-        resumed._largest_mw = float(saved["largest_mw"])
+        resumed._largest_mw[:], resumed._unread = saved["largest_mw"], int(saved.get("unread", 0))
         return resumed
 
     def save(self, path: str | Path) -> None:
         """Write all that is needed to resume, feeder included, as JSON."""
-        fixed = {"terms": self._terms.model_dump(), "clock": self._clock, "largest_mw": self._largest_mw}
+        fixed = {"terms": self._terms.model_dump(), "clock": self._clock, "unread": self._unread}
+        fixed["largest_mw"] = self._largest_mw.tolist()
         save_state(
             path, LEARNER, self._feeder, **fixed, model=self._model.state(), state=self._learner.state()
         )
@@ -163,9 +168,11 @@ class LiveLearner:
         """
         feeder = self._feeder
         demand, measured = _readings(demand_mw, "demand_mw", feeder.customers, "customers"), None
-        huge = np.nansum(np.abs(demand)) > IMPLAUSIBLE * self._largest_mw
-        if huge and np.isnan(self._model.preview(np.nan_to_num(demand))).any():
-            raise GridnudgeError("The power flow collapses at this demand_mw. Is it in MW?")
+        for at in np.flatnonzero(np.abs(demand) > IMPLAUSIBLE * self._largest_mw):
+            raise GridnudgeError(
+                f"demand_mw is {demand[at]:g} at {feeder.customers[at]}, over {IMPLAUSIBLE} times the most "
+                "that it has drawn. Is it in MW? Give NaN for a faulty reading."
+            )
         if voltages is not None or import_mw is not None:
             buses = len(feeder.buses)
             measured = np.full(buses + 1 + len(feeder.branches.names), np.nan)
@@ -176,6 +183,7 @@ class LiveLearner:
             measured[buses] = _readings([import_mw], "import_mw", [0], "total")[0]
         could = self._learner.margin.attainable
         self._learner.tell(demand, measured)
+        self._unread = self._unread + 1 if np.isnan(demand).all() else 0
         if could and not self._learner.margin.attainable:
             logging.getLogger("gridnudge").warning(self.findings["conclusion"])
 
@@ -183,6 +191,17 @@ class LiveLearner:
     def findings(self) -> dict[str, Any]:
         """`risk_can_be_bought`, `unsafe_share`, `recent_unsafe_share`, and a `conclusion` in words."""
         found = self._learner.findings()
-        verdict = "can be bought so far" if found["risk_can_be_bought"] else "cannot be bought"
+        if not found["risk_can_be_bought"]:
+            verdict = "cannot be bought"
+        elif found["recent_unsafe_share"] > self._terms.risk:
+            verdict = "is not being kept, but may yet be bought"
+        else:
+            verdict = "can be bought so far"
         recent = f"{found['recent_unsafe_share']:.1%} of recent intervals were unsafe"
-        return found | {"conclusion": f"A risk of {self._terms.risk:.1%} {verdict}: {recent}."}
+        conclusion = f"A risk of {self._terms.risk:.1%} {verdict}: {recent}."
+        if not self._learner.tally[0]:
+            conclusion = "No interval has been read since the history."
+        elif self._unread:
+            hours = self._unread * self._step / pd.Timedelta(hours=1)
+            conclusion = f"No meter has been read for {hours:g} h. Until then: {conclusion}"
+        return found | {"conclusion": conclusion}

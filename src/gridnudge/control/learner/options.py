@@ -13,7 +13,7 @@ class Terms(Operation):
     risk: float = Field(0.02, ge=0.001, le=0.5)
     """The share of intervals that may be unsafe."""
     notice: float = Field(0.0, ge=0, le=24)
-    """Hours between fixing a price and the start of its interval. 0 prices the next interval."""
+    """Hours by which a price is fixed before its interval, rounded up to whole steps. 0 prices the next."""
 
     def ahead(self, step_hours: float) -> int:
         """How many intervals past the last reading the priced one is."""

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from gridnudge.report.figures import style
 from gridnudge.report.rows import FAILURES
-from gridnudge.report.words import counted, in_order, label_of, listed, title_of
+from gridnudge.report.words import in_order, label_of, listed, medians_of, title_of
 from gridnudge.support.storage import read_about
 
 Row = Mapping[str, Any]
@@ -37,7 +37,7 @@ def notes(rows: Sequence[Row], path: Path, settings: Mapping[str, Any]) -> list[
             said.append(f"Seeds {what}: {listed(names)}.")
     if said:
         said.append("A median that is not a number has no mark.")
-    seeds = f"Medians over {counted(rows[0]['seeds'], 'seed')}, with 95% intervals"
+    seeds = medians_of(rows[0]["seeds"])
     return [*said, style.footer(read_about(path)["loads"], settings, seeds)]
 
 

@@ -16,7 +16,8 @@ CAPTIONS = {
     ),
     "paid": (
         "Payments on the feeder",
-        "In the first seed. A circle's area is what that customer is paid over the season.",
+        "In the first seed. A circle's area is what that customer is paid over the season. "
+        "The largest are named.",
     ),
     "curves": (
         "Learnt against true curves",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridnudge.report.rows import read_rows
-from gridnudge.report.words import counted, data_label, listed, number, setting, title_of
+from gridnudge.report.words import data_label, listed, medians_of, number, setting, title_of
 from gridnudge.season.names import OPERATORS, UNREAL
 from gridnudge.support.storage import read_about
 
@@ -86,8 +86,8 @@ class SeasonDigest:
         causes = listed(words for limit, words in LIMIT_WORDS.items() if alone[f"{limit}_hours_high"] > 0)
         said = [
             f"Data: {self.data}, replayed on {alone['feeder']} from {self.about['first_day']} to "
-            f"{self.about['last_day']}. The customers' responses are simulated. Figures are medians of "
-            f"{counted(alone['seeds'], 'seed')}, with 95% intervals.",
+            f"{self.about['last_day']}. The customers' responses are simulated. "
+            f"{medians_of(alone['seeds'])}.",
             f"With no offers the feeder is past a limit for {_spread(alone, 'unsafe_hours')} of "
             f"{number(alone['hours'])} hours, through {causes}."
             if causes
@@ -102,11 +102,12 @@ class SeasonDigest:
                 + "."
             )
         if best["warned_share_high"] > 0:
-            said.append(
-                f"It said that this risk could not be bought in {share(best['warned_share'])} of "
-                f"intervals, and kept near it in {best['seeds_within_risk']} of "
-                f"{counted(best['seeds'], 'seed')}."
+            warned = (
+                f"It warned in {share(best['warned_share'])} of intervals that this risk cannot be bought"
             )
+            if cap := rows.get("cap"):
+                warned += f"; paying everyone the cap leaves {_spread(cap, 'unsafe_hours')} hours"
+            said.append(f"{warned}. While it warns, it offers up to the cap for any help.")
         limits = {row["operator"]: row for row in self.growth if row["point"] == "{}"}
         if best is not alone and {"none", best["operator"]} <= limits.keys():
             without, helped = limits["none"], limits[best["operator"]]
@@ -121,4 +122,5 @@ def closing_words(out: Path) -> str:
     """A summary of the season in a folder. Its last line gives the report's path."""
     digest = SeasonDigest.read(out / "tables")
     notes = [f"Note: {note}" for note in (*digest.about["loads"]["notes"], *digest.about["notes"])]
-    return "\n".join([*notes, *digest.sentences(), f"Report: {out / 'report.html'}"])
+    warnings = [f"Warning: {warning}" for warning in digest.about["warnings"]]
+    return "\n".join([*notes, *digest.sentences(), *warnings, f"Report: {out / 'report.html'}"])

@@ -30,7 +30,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         cells = np.ma.masked_where(counts[1] == 0, counts[0] / np.maximum(counts[1], 1))
         look: dict[str, Any] = {"cmap": "OrRd", "vmin": 0, "vmax": 1, "interpolation": "nearest"}
         image = axes.imshow(cells, origin="lower", aspect="auto", extent=(0, day.max() + 1, 0, 24), **look)
-        ticks = np.arange(0, day.max() + 1, 7 * (1 + day.max() // 56))
+        ticks = np.arange(0, day.max() + 1, 7 * (1 + day.max() // 56) if day.max() > 14 else 2)
         axes.set_xticks(ticks + 0.5, [str(dates.min() + tick) * (axes is rows[-1][0]) for tick in ticks])
         axes.set(title=f"{operator_title(name)}: {share(unsafe.mean())} of intervals", ylabel="Hour")
         axes.set_yticks(range(0, 25, 6))

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from gridnudge.report.figures import style
 from gridnudge.report.figures.palette import look_of
-from gridnudge.report.figures.season.parts import first_seed, footer, legend
+from gridnudge.report.figures.season.parts import first_seed, footer
+from gridnudge.report.season.digest import operator_title
 
 # For each kind of limit: the trace's column, its label, and the settings that bound it.
 QUANTITIES = {
@@ -32,11 +33,17 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     panels += [("demand_mw", "Demand, MW", {}), ("paid", f"Paid so far, {season['currency']}", {})]
     notes = footer(inputs["traces"][0], settings, "First seed")
     spacing = style.Spacing(above=0.1)
-    figure, rows = style.sheet([1.25] * len(panels), 1, legend(settings["operators"]), notes, spacing)
+    # Each line is thinner than the one before, so that none hides another.
+    names, widths = settings["operators"], np.linspace(2.2, 0.8, len(traces))
+    looks = [
+        {"color": look_of(name).colour, "linewidth": width} for name, width in zip(names, widths, strict=True)
+    ]
+    keys = [style.key(operator_title(name), **look) for name, look in zip(names, looks, strict=True)]
+    figure, rows = style.sheet([1.25] * len(panels), 1, keys, notes, spacing)
     for [axes], (column, label, bounds) in zip(rows, panels, strict=True):
-        for name, trace in zip(settings["operators"], traces, strict=True):
+        for look, trace in zip(looks, traces, strict=True):
             values = trace[column][shown].cumsum() if column == "paid" else trace[column][shown]
-            axes.step([*hours, 24], [*values, values[-1]], where="post", color=look_of(name).colour)
+            axes.step([*hours, 24], [*values, values[-1]], where="post", **look)
         for key in (key for key in bounds if season[key] is not None):
             axes.axhline(bounds[key] * season[key], **style.LIMIT)
         axes.set(ylabel=label, xlim=(0, 24), xticks=range(0, 25, 3))

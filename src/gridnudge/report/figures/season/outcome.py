@@ -11,23 +11,22 @@ from gridnudge.report.figures.palette import look_of
 from gridnudge.report.figures.season.parts import estimates, footer, money_scale
 from gridnudge.report.rows import read_rows
 from gridnudge.report.season.digest import operator_title
-from gridnudge.report.words import counted, number
+from gridnudge.report.words import medians_of, number
 
 BEHIND = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}  # the dotted line must not cross a number
 
 
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
     rows = read_rows(inputs["season"])
-    notes = footer(
-        inputs["season"], settings, f"Medians of {counted(rows[0]['seeds'], 'seed')}, with 95% intervals"
-    )
+    notes = footer(inputs["season"], settings, medians_of(rows[0]["seeds"]))
     spacing = style.Spacing(left=1.35, right=0.5, above=0.12, across=0.3)
     figure, [[hours, money]] = style.sheet([0.3 * len(rows) + 0.1], 2, [], notes, spacing)
     colours, places = [look_of(row["operator"]).colour for row in rows], np.arange(len(rows))
     (unsafe, unsafe_spread), (paid, paid_spread) = estimates(rows, "unsafe_hours"), estimates(rows, "paid")
     hours.barh(places, unsafe, 0.62, color=colours, xerr=unsafe_spread, error_kw={"linewidth": 0.7})
-    hours.set_xlim(0, 1.16 * max((unsafe + unsafe_spread[1]).max(), 1))
-    hours.axvline(rows[0]["risk"] * rows[0]["hours"], **style.LIMIT)
+    allowed = rows[0]["risk"] * rows[0]["hours"]
+    hours.set_xlim(0, 1.16 * max((unsafe + unsafe_spread[1]).max(), allowed, 1))
+    hours.axvline(allowed, **style.LIMIT)
     hours.set_xlabel(f"Hours past a limit, of {number(rows[0]['hours'])} (dotted: the risk asked for)")
     money_scale(money.xaxis, np.concatenate([paid, paid - paid_spread[0], paid + paid_spread[1]]))
     money.set_xlabel(f"Paid, {rows[0]['currency']} (log scale)")

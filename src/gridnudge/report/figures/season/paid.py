@@ -14,6 +14,8 @@ from gridnudge.report.figures.season.parts import first_seed, footer
 from gridnudge.report.season.digest import operator_title
 from gridnudge.report.words import counted, number
 
+NAMED = 5  # of those who are paid most
+
 
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
     feeder, each = Feeder.open(inputs["feeder"]), first_seed(inputs["customers"])
@@ -55,6 +57,9 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
             zorder=2,
             **look,
         )
+        for place in shown[:NAMED] if axes is panels[0] else ():
+            name = str(feeder.customers[place])
+            axes.annotate(name, customers[place], (0, 8), textcoords="offset points", ha="center", fontsize=6)
         axes.margins(0.07, 0.07 if is_map else 0.15)
         axes.set_axis_off()
         if is_map:

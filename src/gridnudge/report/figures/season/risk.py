@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gridnudge.report.figures import style
 from gridnudge.report.figures.season.parts import estimates, footer, legend, money_scale
 from gridnudge.report.rows import read_rows
-from gridnudge.report.words import counted
+from gridnudge.report.words import medians_of
 
 MONEY = {"paid": "Paid", "shed_cost": "Cost of the energy really shed"}
 
@@ -18,9 +18,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     rows = [row for row in read_rows(inputs["sweeps"]) if row["sweep"] == settings["sweep"]]
     rows.sort(key=lambda row: row["risk"])
     operators = list(dict.fromkeys(row["operator"] for row in rows))
-    notes = footer(
-        inputs["sweeps"], settings, f"Medians of {counted(rows[0]['seeds'], 'seed')}, with 95% intervals"
-    )
+    notes = footer(inputs["sweeps"], settings, medians_of(rows[0]["seeds"]))
     keys = [*legend(operators), style.key("Risks asked for", **style.LIMIT)]
     figure, [panels] = style.sheet([2.3], 2, keys, notes, style.Spacing(across=0.7))
     for axes, (metric, words) in zip(panels, MONEY.items(), strict=True):

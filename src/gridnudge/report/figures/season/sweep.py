@@ -11,7 +11,7 @@ from gridnudge.report.figures import style
 from gridnudge.report.figures.season.parts import estimates, footer, legend, money_scale
 from gridnudge.report.rows import read_rows
 from gridnudge.report.season.digest import point_words
-from gridnudge.report.words import counted
+from gridnudge.report.words import medians_of
 
 MOST_LISTED = 60  # points with a row of their own. The table has the rest.
 
@@ -29,7 +29,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
     (axis, values), *others = settings["axes"].items()
     along = not others and all(type(value) in (int, float) for value in values)
     points = list(dict.fromkeys(row["point"] for row in rows))
-    seeds = f"Medians of {counted(rows[0]['seeds'], 'seed')}, with 95% intervals"
+    seeds = medians_of(rows[0]["seeds"])
     if not along and len(points) > MOST_LISTED:
         seeds += f". The first {MOST_LISTED} of {len(points):,} points"
         points = points[:MOST_LISTED]
