@@ -57,9 +57,9 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
             zorder=2,
             **look,
         )
-        for place in shown[:NAMED] if axes is panels[0] else ():
-            name = str(feeder.customers[place])
-            axes.annotate(name, customers[place], (0, 8), textcoords="offset points", ha="center", fontsize=6)
+        for place, area in zip(shown[:NAMED], areas, strict=False) if axes is panels[0] else ():
+            name, above = str(feeder.customers[place]), (0, 2 + area**0.5 / 2)
+            axes.annotate(name, customers[place], above, textcoords="offset points", ha="center", fontsize=6)
         axes.margins(0.07, 0.07 if is_map else 0.15)
         axes.set_axis_off()
         if is_map:
