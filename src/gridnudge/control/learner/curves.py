@@ -24,6 +24,7 @@ DOUBT = 0.01  # no number of readings at a price is better than this, for the ba
 CURIOSITY = 0.6  # standard deviations by which an unsure share is hoped to be larger
 FAINT = 0.05  # of the mean share at the cap. Less is not worth hiding a customer's base load for.
 LAST_HOPE = 1e-4  # the least share at the cap, so that in dire need nobody stays written off
+FIRM = 0.7  # of the mean share at the cap: it bids for this much, however unsure it is
 IDLE = 0.002  # a share that any offer is reckoned to pay for, since baselines err
 
 
@@ -117,6 +118,9 @@ class Curves(Remembering):
         share[:, -1] = np.maximum(self.share[:, -1], LAST_HOPE)
         hoped = share + CURIOSITY * np.sqrt(self.doubt) * worthwhile
         cost = self._price * (share + IDLE) * (share + 1e-12) / (hoped + 1e-12)
+        # A mean creeps up with price even where the curve is flat. In dire need that would draw the cap.
+        top = share[:, -1:]
+        share = np.minimum(share, np.maximum(top - np.sqrt(self.doubt[:, -1:]), FIRM * top))
         return Menu(self._price, share, self.doubt + self._fickle() * self.share, cost)
 
     def learn(self, interval: int, who: Ints, rung: Ints, seen: Floats, noise: Floats) -> None:
