@@ -139,6 +139,13 @@ def test_it_says_when_the_risk_cannot_be_bought(hourly, replayed):
     assert learner["unsafe_share"] < cap["unsafe_share"] + 0.03
 
 
+def test_in_dire_need_it_does_not_pay_the_cap_for_what_a_low_price_buys(hourly, replayed):
+    demand = hourly(21, 1.15)
+    found, cap = (replayed(name, demand, customers="manual").ledger.metrics() for name in ("learner", "cap"))
+    assert found["warned_share"] > 0.8 and found["unsafe_share"] < 1.1 * cap["unsafe_share"]
+    assert found["shed_cost"] / found["shed_kwh"] < 2  # half of the cap
+
+
 @pytest.mark.parametrize("operator", ["none", "learner", "hindsight", "foio"])
 def test_a_collapse_is_unsafe_and_the_season_goes_on(hourly, replayed, operator):
     demand = hourly(9)
