@@ -34,3 +34,10 @@ def assert_homes(loads, *homes):
 
 def only(values, when):
     return np.where(when, values, np.nan)
+
+
+def assert_advice_works(read, advice, text, choice, demand, net):
+    settings = advice(text, choice)
+    assert_homes(read(text, **settings), *demand)
+    if net:
+        assert_homes(read(text, net=True, **settings), *net)

@@ -20,6 +20,7 @@ from loads.tables import (
     C,
     D,
     E,
+    assert_advice_works,
     assert_homes,
     in_kw,
     long,
@@ -171,11 +172,7 @@ DOUBTS = {
 
 @pytest.mark.parametrize("case", DOUBTS)
 def test_advice_leads_to_the_right_values(read, advice, case):
-    text, choice, demand, net = DOUBTS[case]
-    settings = advice(text, choice)
-    assert_homes(read(text, **settings), *demand)
-    if net:
-        assert_homes(read(text, net=True, **settings), *net)
+    assert_advice_works(read, advice, *DOUBTS[case])
 
 
 def test_a_refusal_shows_each_series_with_its_unit_range_and_guess(read):

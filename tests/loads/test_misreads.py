@@ -18,6 +18,7 @@ from loads.tables import (
     C,
     D,
     E,
+    assert_advice_works,
     assert_homes,
     in_kw,
     long,
@@ -108,11 +109,7 @@ STOPS = {
 
 @pytest.mark.parametrize("case", STOPS)
 def test_it_stops_with_advice_that_works(read, advice, case):
-    text, choice, demand, net = STOPS[case]
-    settings = advice(text, choice)
-    assert_homes(read(text, **settings), *demand)
-    if net:
-        assert_homes(read(text, net=True, **settings), *net)
+    assert_advice_works(read, advice, *STOPS[case])
 
 
 # The file, and its households.
