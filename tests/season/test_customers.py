@@ -88,3 +88,9 @@ def test_the_manual_day_ahead_preset_follows_the_norwegian_trial():
         price = np.full(50_000, nok / 10.5)
         shed = [customers.start_interval(np.ones(50_000)) - customers.respond(price) for _ in range(2)]
         assert np.mean(shed) == pytest.approx(share, abs=0.003)
+
+
+@pytest.mark.parametrize("event_hours", [4, 5, 72])
+def test_a_waiting_rebound_makes_up_for_four_hours_at_most(event_hours):
+    demand = hourly_demand([1] * event_hours + [0] * 60, 0, rebound=0.4, rebound_waits=True)
+    assert sum(demand[event_hours:]) - 60 == pytest.approx(0.4 * 0.5 * 4)

@@ -43,7 +43,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 MAX_RECOVERY_HOURS = 24  # a day with no event restores any customer
-PREHEAT_COVERS_HOURS = 4  # of an event at most, since a home stores only so much heat
+# A home stores only so much heat, so it pre-heats for, and makes up for, at most this much of an event.
+STORED_HEAT_HOURS = 4
 
 
 class Behaviour(Settings):
@@ -80,7 +81,7 @@ class Behaviour(Settings):
     rebound_hours: float = Field(2.0, gt=0)
     """The mean delay of that rebound, in hours."""
     rebound_waits: bool = False
-    """Whether the rebound waits for the end of an event, as that of a thermostat does."""
+    """Whether the rebound waits for the end of an event, as a thermostat's does, for 4 hours' energy."""
 
     @model_validator(mode="before")
     @classmethod
@@ -130,6 +131,7 @@ class Customers:
 
         # Shed energy that is still to rebound, as MW for one interval.
         self._deferred_mw = np.zeros(customers)
+        self._waiting_hours = np.zeros(customers)  # of the present event
         self._unshed_mw = np.zeros(customers)
         self._participating_shares = self._device_shares
         # The time that each customer has spent in events. It wears off as fast as it builds up.
@@ -146,7 +148,7 @@ class Customers:
     def _preheat_share(self, announced: Sequence[Floats]) -> Floats:
         """The share by which each customer's demand rises now, ahead of its next event."""
         lead = max(round(self._behaviour.preheat_hours / self._step_hours), 1)
-        covered = max(round(PREHEAT_COVERS_HOURS / self._step_hours), 1)
+        covered = max(round(STORED_HEAT_HOURS / self._step_hours), 1)
         prices = np.array(announced[: 1 + lead + covered])
         is_event = self._is_event(prices)
         start = is_event.argmax(axis=0)  # 0 for a customer who is in an event, or has none ahead
@@ -188,12 +190,20 @@ class Customers:
         """Each customer's MW in this interval, at these prices."""
         price_met = self._reservation_prices <= price[:, None]
         shed_mw = self._unshed_mw * (self._participating_shares * price_met).sum(axis=1)
+        if self._behaviour.rebound_waits:
+            self._limit_waiting_rebound(price_met[:, 0])
         self._deferred_mw += self._behaviour.rebound * shed_mw
         if self._behaviour.fade_hours:
             change_hours = np.where(price_met[:, 0], self._step_hours, -self._step_hours)
             self._event_hours = np.clip(self._event_hours + change_hours, 0, MAX_RECOVERY_HOURS)
         demand_mw: Floats = self._unshed_mw - shed_mw
         return demand_mw
+
+    def _limit_waiting_rebound(self, is_event: np.ndarray) -> None:
+        """Once a home has cooled to its lower setpoint, a longer event leaves no more heat to make up."""
+        self._waiting_hours = (self._waiting_hours + self._step_hours) * is_event
+        has_cooled = self._waiting_hours > STORED_HEAT_HOURS + 1e-9
+        self._deferred_mw *= 1 - has_cooled * min(self._step_hours / STORED_HEAT_HOURS, 1)
 
     def mean_share(self, prices: Floats) -> Floats:
         """The true response curves: the mean share of demand that is shed, customers x prices."""
