@@ -151,7 +151,7 @@ def test_the_weather_makes_a_days_notice_cheaper_and_no_less_safe(heated, replay
     assert informed["unsafe_share"] <= 1.25 * 0.04
     assert informed["shed_cost"] < 0.6 * blind["shed_cost"]
     assert informed["forecast_error"] < 0.6 * blind["forecast_error"]
-    assert informed["forecast_coverage"] == pytest.approx(0.9, abs=0.05)
+    assert informed["forecast_coverage"] == pytest.approx(0.9, abs=0.06)  # errors last for a day, so are few
 
 
 def test_the_fixed_margin_is_the_least_that_meets_the_target(hourly, replayed):

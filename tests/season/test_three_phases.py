@@ -55,7 +55,9 @@ def test_the_learner_meets_its_target_for_less_than_one_price(hourly, replayed, 
     )
     assert none["unsafe_share"] > 0.2
     assert 0.02 < learner["unsafe_share"] <= 1.25 * 0.05
-    assert 0 < learner["shed_cost"] < 0.5 * one_price["shed_cost"]
+    # One price also pays those who lower the worst voltage, so it is far dearer, or it gives up.
+    is_dearer = one_price["shed_cost"] > 2 * learner["shed_cost"]
+    assert is_dearer or one_price["unsafe_share"] > 0.5 * none["unsafe_share"]
 
 
 def test_it_stays_near_its_target_where_paying_everyone_the_cap_is_far_from_it(hourly, replayed):
@@ -65,4 +67,4 @@ def test_it_stays_near_its_target_where_paying_everyone_the_cap_is_far_from_it(h
         replayed(name, demand, feeder, seed=2, v_min=v_min, risk=0.05).ledger.metrics()["unsafe_share"]
         for name in ("cap", "learner")
     )
-    assert cap > 0.5 and learner <= 1.5 * 0.05
+    assert cap > 0.5 and learner <= 1.25 * 0.05

@@ -7,7 +7,7 @@ OPERATORS = {
     "locational": "Price by location",
     "one-price": "One price for all",
     "fixed": "Fixed price",
-    "ignores-shift": "Learner, ignoring shifts",
+    "ignores-shift": "Learner, ignoring load shifting",
     "informed": "Informed",
     "informed-fixed": "Informed, fixed margin",
     "hindsight": "Hindsight",

@@ -12,6 +12,7 @@ from gridnudge.season.events.shift import HOURS_AFTER, HOURS_BEFORE, STORED_HOUR
 from gridnudge.season.learner.learner import Learner, OperatorKnowledge, Strategy
 from gridnudge.support.arrays import Floats, Ints
 
+SHIFT_INTO_OVERLOAD = 0.5  # the part of pre-heating and rebound that is taken to fall within an overload
 FINEST_PLAN_HOURS = 0.25  # the time to search a day grows with the cube of its number of steps
 MAX_HOURS_TO_END_OF_TOMORROW = 50  # two days, of which one may have a change of the clocks
 
@@ -60,12 +61,13 @@ class EventLearner(Learner):
         self.quota.end_day()
 
     def _shares(self, intervals: Ints) -> Floats:
-        return self.supply_curves().share[self._customers, self.price_levels[self._slots(intervals)]]
+        return self._expected_response(self.price_levels[self._slots(intervals)])[0]
 
     def _shares_at_cap(self) -> Floats:
-        """Customers have to rest between events, and some may have none left."""
+        """Customers have to rest between events, may have none left, and shift some of what they shed."""
         _, longest, rest = self._lengths
-        return super()._shares_at_cap() * longest / (longest + rest) * (self.quota.left > 0)
+        net_share = max(1 - SHIFT_INTO_OVERLOAD * float(self.shift.hourly_shares.sum()), 0)
+        return super()._shares_at_cap() * net_share * longest / (longest + rest) * (self.quota.left > 0)
 
     def _shift_features(self, interval: int) -> Floats:
         later, earlier = interval + 1 + np.arange(self._before), interval - 1 - np.arange(self._after)

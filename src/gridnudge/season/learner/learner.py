@@ -206,7 +206,7 @@ class Learner(SavedArrays):
         return bool(self.is_priced[self._slots(intervals.start)])
 
     def supply_curves(self) -> SupplyCurves:
-        return self._strategy.supply or self.response.supply_curves()
+        return self._strategy.supply or self.response.supply_curves(self.margin.urgency)
 
     @property
     def target_feasible(self) -> bool:
@@ -314,6 +314,13 @@ class Learner(SavedArrays):
             self.total_forecast.update(interval, base_mw, (ESTIMATE_ERROR * estimated_mw) ** 2)
         self.interval += 1
 
+    def _expected_response(self, levels: Ints) -> tuple[Floats, Floats]:
+        """The mean share that is shed at these price levels, and its variance."""
+        cells = self._customers, levels
+        if known := self._strategy.supply:
+            return known.share[cells], known.variance[cells]
+        return self.response.expected_response(cells)
+
     def _estimate_shift(self, metered_mw: Floats) -> tuple[Floats, Floats] | None:
         """The pre-heating and rebound in these readings, and their variance. Only events allow for them."""
         return None
@@ -324,14 +331,12 @@ class Learner(SavedArrays):
         """Learn the response in these readings. Returns the base load, and the demand with gaps filled."""
         interval = int(self.interval)
         levels = self.price_levels[self._slots(interval)]
-        supply = self.supply_curves()
         shift_mw, shift_variance = shift or (0.0, 0.0)
         base_mw, baseline_mw, baseline_variance, retained_share = disaggregate(
             metered_mw - shift_mw,
             self.load_forecast.next_interval.forecast_mw,
             self.load_forecast.error_model(interval),
-            supply.share[self._customers, levels],
-            supply.variance[self._customers, levels],
+            *self._expected_response(levels),
             shift_variance,
         )
         has_reading = np.isfinite(metered_mw)
@@ -366,14 +371,5 @@ class Learner(SavedArrays):
         else:
             weight, penalties = BASE_PENALTY_WEIGHT, margin_penalties()
         offers = rules, self.supply_curves(), self._strategy.schedules
-        problem = Problem(
-            base_mw,
-            demand_mw,
-            variance,
-            *offers,
-            margin,
-            penalties,
-            weight * self._price_cap,
-            weight / BASE_PENALTY_WEIGHT,
-        )
+        problem = Problem(base_mw, demand_mw, variance, *offers, margin, penalties, weight * self._price_cap)
         return Planner(self.grid, self._limits, problem).price_levels()

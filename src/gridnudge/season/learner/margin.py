@@ -32,6 +32,7 @@ MIN_INTEGRAL_SCALE = 4.0
 # In units of that scale:
 MAX_INTEGRAL_ERROR = 3
 SATURATED_INTEGRAL_ERROR = 2.5
+URGENT_ERROR = 1
 
 MAX_MARGIN_ERROR = 1.6  # beyond this, more margin would only buy relief where the risk is already slight
 UNAVOIDABLE_ALLOWANCE = 1.1  # where the target is out of reach, it aims for this times what no price prevents
@@ -100,6 +101,12 @@ class AdaptiveMargin(SavedArrays):
         """What the plan charges itself for risk, in price caps for a kWh. Offers themselves stay capped."""
         excess = max(float(self.avoidable_error), 0) / self._integral_scale
         return BASE_PENALTY_WEIGHT * math.exp(PENALTY_GROWTH * excess**2)
+
+    @property
+    def urgency(self) -> float:
+        """How far avoidable violations have piled up: from 0 to 1, in tenths, so that it seldom changes."""
+        excess = float(self.avoidable_error) / self._integral_scale
+        return round(min(max(excess - URGENT_ERROR, 0), 1), 1)
 
     @property
     def standard_deviations(self) -> float:

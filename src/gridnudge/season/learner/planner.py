@@ -36,7 +36,7 @@ WEIGHT_GROWTH = 1.2
 MAX_WEIGHT_STEPS = 40
 FINAL_SWEEPS = 3
 COARSE_SCHEDULES = 6
-SCARCITY_CHARGE = 2.0  # times the cost of a longest event, for each unit of `EventQuota.scarcity`
+SCARCITY_CHARGE = 0.4  # of an event's greatest worth, for each unit of `EventQuota.scarcity`
 
 DEPTH_WEIGHT = 0.5
 SQUARED_DEPTH_WEIGHT = 0.1
@@ -77,8 +77,6 @@ class Problem(NamedTuple):
     penalties: Floats
     weight: float
     """Of the penalty, as a price for a kWh at the customer that affects a limit most."""
-    escalation: float = 1.0
-    """The factor by which past violations have raised that weight."""
 
 
 class _Plan(NamedTuple):
@@ -119,7 +117,7 @@ class Planner:
             if plan and not has_new_limit and (problem.schedules is None or len(levels) > 1):
                 plan = plan._replace(left=corrected)
                 weights = np.full(FINAL_SWEEPS, problem.weight)
-                descend(self._offers(plan.option_levels), corrected, plan.events, weights)
+                descend(self._offers(plan.option_levels, corrected), corrected, plan.events, weights)
             else:
                 plan = self._search_afresh(self._constraints(problem.demand_mw - solved_mw, outputs, levels))
             previous_levels, levels = levels, self._levels_of(plan)
@@ -169,18 +167,24 @@ class Planner:
             problem.penalties,
         )
 
-    def _offers(self, option_levels: Ints) -> Offers:
+    def _event_charges(self, constraints: Constraints) -> Floats:
+        """What using up one of each customer's events costs: a part of what it could do on a worse day.
+
+        It is the same at any price and length, or small events would use up the season's.
+        """
+        base_mw, supply, rules = self._problem.base_mw, self._problem.supply, self._problem.rules
+        longest_event = np.abs(base_mw).mean(axis=0) * rules.lengths.longest
+        most_relief = longest_event * supply.share.max(axis=1) * np.abs(constraints.sensitivity).max(axis=1)
+        return np.asarray(SCARCITY_CHARGE * rules.scarcity * self._problem.weight * most_relief)
+
+    def _offers(self, option_levels: Ints, constraints: Constraints) -> Offers:
         base_mw, supply, rules = self._problem.base_mw, self._problem.supply, self._problem.rules
         cells = self._customers[:, None], option_levels
-        cost = supply.cost[cells]
-        longest_event = np.abs(base_mw).sum(axis=0) * rules.lengths.longest / len(base_mw)
-        # Past violations make later events worth more too, or a strict target would spend them all at once.
-        events_worth = SCARCITY_CHARGE * rules.scarcity * self._problem.escalation
         return Offers(
             base_mw=np.ascontiguousarray(base_mw.T),
             share=supply.share[cells],
-            cost=cost,
-            charge=cost * (events_worth * longest_event)[:, None],
+            cost=supply.cost[cells],
+            charge=self._event_charges(constraints),
             earliest_start=rules.earliest_start,
             most_events=rules.events_left,
             latest_end=rules.latest_end,
@@ -196,7 +200,7 @@ class Planner:
     def _search(self, option_levels: Ints, without_events: Constraints) -> _Plan:
         """The penalty's weight rises in steps, so that cheap relief is bought first."""
         rules, weight = self._problem.rules, self._problem.weight
-        offers = self._offers(option_levels)
+        offers = self._offers(option_levels, without_events)
         constraints = without_events._replace(shortfall_mw=without_events.shortfall_mw.copy())
         most_events = (rules.latest_end + rules.lengths.rest) // (rules.lengths.shortest + rules.lengths.rest)
         events = np.zeros((len(self._customers), max(most_events, 1), 3), np.int64)

@@ -15,6 +15,7 @@ from gridnudge.season.learner.saved_state import SavedArrays
 from gridnudge.support.arrays import Floats, Ints
 
 PRICE_LEVELS = np.append(0.0, np.geomspace(1e-4, 1, 96))  # as shares of the price cap
+_LEVEL_NUMBERS = np.arange(len(PRICE_LEVELS))
 MEMORY_DAYS = 120
 MIN_STANDARD_ERROR = 0.01  # of a share, however many readings there are, because the baseline errs too
 
@@ -39,7 +40,7 @@ EXPLORATION_BONUS = 0.6  # standard deviations that are added to a share when it
 MIN_USEFUL_SHARE = 0.05  # of the mean share at the cap. Less is not worth obscuring a base load for.
 MIN_SHARE_AT_CAP = 1e-4  # so that every customer can still be tried when relief is short
 CEILING_STDS = 1.5
-MIN_TRUSTED_FRACTION = 0.6  # of a customer's share at the cap, however uncertain that is
+MIN_TRUSTED_FRACTION = 0.5  # of a customer's share at the cap, however uncertain that is
 OVERPAYMENT_SHARE = 0.002  # of demand: the baseline overpayment that any offer is assumed to bring
 
 
@@ -49,7 +50,7 @@ class SupplyCurves(NamedTuple):
     price: Floats
     """For a kWh."""
     share: Floats
-    """The mean share of demand that is shed."""
+    """The share of demand that a plan counts on being shed: the mean, if the curve is known."""
     variance: Floats
     """Of that share in one interval."""
     cost: Floats
@@ -62,11 +63,23 @@ def _initial_jump_probability() -> Floats:
 
 
 def _smoothing_matrix() -> Floats:
-    levels = np.arange(len(PRICE_LEVELS))
-    weights: Floats = np.exp(-(((levels[:, None] - levels) / SMOOTHING_LEVELS) ** 2) / 2)
+    weights: Floats = np.exp(-(((_LEVEL_NUMBERS[:, None] - _LEVEL_NUMBERS) / SMOOTHING_LEVELS) ** 2) / 2)
     weights[:, 0] = 0
     weights /= weights.sum(axis=1, keepdims=True)
     return weights
+
+
+def _highest_levels(share: Floats, std: Floats, urgency: float) -> Ints:
+    """The highest price level that is worth offering to each customer, as a column.
+
+    The posterior mean rises with price even where the true curve is flat, which would draw offers at the cap
+    whenever relief is short. So a curve ends where it reaches its highest lower confidence bound. But a
+    price that is never offered is never learnt, so urgency moves that end towards the cap.
+    """
+    lower_bound = (share - CEILING_STDS * std).max(axis=1)
+    trusted_fraction = 1 - (1 - urgency) * (1 - MIN_TRUSTED_FRACTION)
+    ceiling = np.maximum(lower_bound, trusted_fraction * share[:, -1])
+    return np.asarray((share >= ceiling[:, None]).argmax(axis=1, keepdims=True))
 
 
 class ResponseEstimator(SavedArrays):
@@ -88,6 +101,7 @@ class ResponseEstimator(SavedArrays):
         self._forgetting = 1 - step_hours / 24 / MEMORY_DAYS
         self._smoothing = _smoothing_matrix()
         self._supply: SupplyCurves | None = None
+        self._urgency = 0.0
         self._work = np.zeros((3, len(PRICE_LEVELS), SHARE_STATES))
 
         self.precision = np.zeros(shape)
@@ -110,17 +124,24 @@ class ResponseEstimator(SavedArrays):
         numerator, denominator = self.dispersion_sums
         return float(np.clip(numerator / denominator, *DISPERSION_RANGE))
 
-    def supply_curves(self) -> SupplyCurves:
-        """The curves to price on."""
-        self._supply = self._supply or self._estimated_supply()
+    def expected_response(self, cells: tuple[Ints, Ints]) -> tuple[Floats, Floats]:
+        """The mean share of these customers at these price levels, and its variance in one interval."""
+        mean = self.posterior_mean[cells]
+        return mean, self.posterior_variance[cells] + self._dispersion * mean
+
+    def supply_curves(self, urgency: float = 0.0) -> SupplyCurves:
+        """The curves to price on. As `urgency` rises from 0 to 1, they reach further into untried prices."""
+        if self._supply is None or urgency != self._urgency:
+            self._urgency = urgency
+            self._supply = self._estimated_supply(urgency)
         return self._supply
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._supply = None
 
-    def _estimated_supply(self) -> SupplyCurves:
-        """An uncertain share gets an optimistic cost, so that it is explored."""
+    def _estimated_supply(self, urgency: float) -> SupplyCurves:
+        """An uncertain share gets an optimistic cost, so that it is explored, but counts only in part."""
         mean = self.posterior_mean
         std = np.sqrt(self.posterior_variance)
         useful = mean >= MIN_USEFUL_SHARE * mean[:, -1].mean()
@@ -129,12 +150,12 @@ class ResponseEstimator(SavedArrays):
         optimistic_share = share + EXPLORATION_BONUS * std * useful
         cost = self._price * (share + OVERPAYMENT_SHARE) * (share + 1e-12) / (optimistic_share + 1e-12)
 
-        # The posterior mean rises with price even where the true curve is flat. When relief is short that
-        # would draw offers at the cap, so each curve is cut off at its highest lower confidence bound.
-        lower_bound = (share - CEILING_STDS * std).max(axis=1, keepdims=True)
-        ceiling = np.maximum(lower_bound, MIN_TRUSTED_FRACTION * share[:, -1:])
+        # Without this discount, a low price that might work would always look like the cheapest relief.
+        firm_share = share**3 / (share**2 + self.posterior_variance + 1e-18)
+        is_allowed = _highest_levels(share, std, urgency) >= _LEVEL_NUMBERS
+        firm_share = np.maximum.accumulate(firm_share * is_allowed, axis=1)
         variance = self.posterior_variance + self._dispersion * mean
-        return SupplyCurves(self._price, np.minimum(share, ceiling), variance, cost)
+        return SupplyCurves(self._price, firm_share, variance, cost)
 
     def update(
         self, interval: int, customers: Ints, levels: Ints, observed_share: Floats, noise_variance: Floats

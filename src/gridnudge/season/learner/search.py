@@ -110,7 +110,7 @@ def _change_objective(
         change += _change_penalty(limits, customer, start - 1 - lag, extra_mw, keep)
     for lag in range(len(offers.after)):
         change += _change_penalty(limits, customer, end + lag, offers.after[lag] * share * energy, keep)
-    return weight * change + sign * (offers.cost[customer, option] * flow + offers.charge[customer, option])
+    return weight * change + sign * (offers.cost[customer, option] * flow + offers.charge[customer])
 
 
 @kernel
@@ -163,7 +163,7 @@ def _find_best_event(
                 net_relief -= offers.after[lag] * energy * slopes[end + lag]
             for option in range(offers.share.shape[1]):
                 share = offers.share[customer, option]
-                cost = offers.cost[customer, option] * flow + offers.charge[customer, option]
+                cost = offers.cost[customer, option] * flow + offers.charge[customer]
                 # Only an event that pays by the penalty's slope is worth an exact reckoning.
                 if share > 0 and cost - weight * share * net_relief < best_change:
                     candidate[START], candidate[LENGTH], candidate[OPTION] = start, end - start, option
