@@ -58,7 +58,7 @@ def _draw_budgets(axes: Axes, rows: list[dict[str, Any]]) -> None:
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
     rows = read_rows(inputs["season"])
     notes = footer(inputs["season"], settings, describe_medians(rows[0]["seeds"]))
-    spacing = style.Spacing(left=1.35, right=0.5, above=0.12, across=0.3)
+    spacing = style.Spacing(left=1.75, right=0.5, above=0.12, across=0.3)
     figure, [[hours_axes, money_axes]] = style.sheet([0.3 * len(rows) + 0.1], 2, [], notes, spacing)
     _draw_hours(hours_axes, rows)
     _draw_budgets(money_axes, rows)

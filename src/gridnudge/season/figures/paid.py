@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 
 from gridnudge.grid.feeder import Feeder
 from gridnudge.report.figures import style
@@ -32,6 +34,23 @@ def _add_colour_bar(figure: Figure, axes: Axes, dots: PathCollection, label: str
     inch = 1 / figure.get_figheight()
     bar = figure.add_axes((box.x0 + 0.05, box.y0 - 0.16 * inch, box.width - 0.1, 0.08 * inch))
     figure.colorbar(dots, bar, orientation="horizontal", label=label)
+
+
+def _label_dots(figure: Figure, axes: Axes, names: list[str], xy: np.ndarray, areas: np.ndarray) -> None:
+    """Write each name above its dot, unless it would cover an earlier name."""
+    halo = [withStroke(linewidth=1.5, foreground="white")]
+    figure.draw_without_rendering()  # settles the map's limits, and so the places of the names
+    taken: list[Bbox] = []
+    for name, place, area in zip(names, xy, areas, strict=False):
+        offset = 0, 2 + area**0.5 / 2
+        label = axes.annotate(
+            name, place, offset, textcoords="offset points", ha="center", fontsize=6, path_effects=halo
+        )
+        box = label.get_window_extent()
+        if box.count_overlaps(taken):
+            label.remove()
+        else:
+            taken.append(box)
 
 
 def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Figure]:
@@ -78,10 +97,7 @@ def draw(settings: Mapping[str, Any], inputs: Mapping[str, Any]) -> Iterator[Fig
         if is_map:
             axes.set_aspect("equal", "datalim")
         _add_colour_bar(figure, axes, dots, label)
-    for customer, area in zip(shown[:LABELLED_CUSTOMERS], areas, strict=False):
-        name = str(feeder.customers[customer])
-        offset = 0, 2 + area**0.5 / 2
-        panels[0].annotate(
-            name, customer_xy[customer], offset, textcoords="offset points", ha="center", fontsize=6
-        )
+    most_paid = shown[:LABELLED_CUSTOMERS]
+    names = [str(feeder.customers[customer]) for customer in most_paid]
+    _label_dots(figure, panels[0], names, customer_xy[most_paid], areas)
     yield figure
