@@ -254,3 +254,20 @@ def test_a_plug_in_runs_with_its_offers_capped(hourly, replayed):
     )
     ledger = replayed(study.main["ratchet"].algorithm_config, hourly(9), max_offer=0.4).ledger
     assert ledger.customers()["highest_price"].max() == 0.4
+
+
+def test_thermostats_with_offers_for_days_on_end_keep_their_forecast_and_their_target(heated, replayed):
+    demand, _ = heated(28, 1.1)
+    metrics = replayed("learner", demand, customers="thermostats", risk=0.04).ledger.metrics()
+    assert metrics["offer_share"] > 0.4
+    assert metrics["forecast_error"] < 0.07
+    assert metrics["unsafe_share"] <= 1.25 * 0.04
+
+
+def test_near_the_limit_of_all_response_the_learner_is_about_as_safe_as_the_informed(heated, replayed):
+    demand, _ = heated(28, 1.62)
+    cap, informed, learner = (
+        replayed(name, demand, seed=1, risk=0.04).ledger.metrics()["unsafe_share"]
+        for name in ("cap", "informed", "learner")
+    )
+    assert 0 < cap < learner <= 1.1 * informed

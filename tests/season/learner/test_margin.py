@@ -36,4 +36,5 @@ def test_violations_that_no_price_prevents_raise_no_bid():
         hopeless.record_outcome(True, unavoidable=True)
         careless.record_outcome(True, unavoidable=False)
     assert hopeless.penalty_weight == fresh.penalty_weight < careless.penalty_weight
+    assert (fresh.urgency, hopeless.urgency, careless.urgency) == (0, 0, 1)
     assert hopeless.standard_deviations == fresh.standard_deviations < careless.standard_deviations

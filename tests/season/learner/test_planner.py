@@ -109,3 +109,17 @@ def test_a_day_of_events_is_planned_near_the_optimum():
         ratios.append(objectives[-1] / objectives[:-1].min())
     assert min(ratios) > 1 - 1e-9
     assert np.mean(ratios) < 1.1
+
+
+@pytest.mark.parametrize(
+    ("peak_mw", "scarcity", "has_event"), [(0.97, 0.0, True), (0.97, 1.0, False), (1.5, 1.0, True)]
+)
+def test_a_scarce_event_is_kept_for_a_deep_violation_however_cheap_a_small_one_is(
+    peak_mw, scarcity, has_event
+):
+    price, share = np.array([[0, 0.001, 1]]), np.array([[0, 0.05, 0.5]])
+    supply = SupplyCurves(price, share, 0 * share, price * share)
+    one, no_shift = np.ones(1, np.int64), np.zeros(0)
+    rules = EventRules(EventLengths(2, 2, 2), 0 * one, 4, one, scarcity * one, 2, no_shift, no_shift)
+    base_mw = np.array([[0.5], [peak_mw], [peak_mw], [0.5]])
+    assert plan(LinearGrid(np.ones(1)), 1.0, base_mw, rules, supply).any() == has_event

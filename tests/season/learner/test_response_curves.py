@@ -14,3 +14,25 @@ def test_a_customer_with_no_offers_gets_the_prior_fitted_to_the_others():
     assert estimator.posterior_mean[:20, 55] == pytest.approx(0.3, abs=0.04)
     assert estimator.posterior_mean[20, 25] < 0.05
     assert estimator.posterior_mean[20, 55] > 0.2 > ResponseEstimator(1, 1.0, 1.0).posterior_mean[0, 55]
+
+
+def taught(level, share):
+    """An estimator whose ten customers were offered one price level many times, and shed this share."""
+    estimator, customers = ResponseEstimator(10, 1.0, 1.0), np.arange(10)
+    for interval in range(100):
+        estimator.update(interval, customers, np.full(10, level), np.full(10, share), np.full(10, 1e-3))
+    return estimator
+
+
+def test_a_plan_counts_on_a_known_share_in_full_and_on_an_untried_one_in_part():
+    estimator = taught(80, 0.4)
+    counted_on, mean = estimator.supply_curves().share[0], estimator.posterior_mean[0]
+    assert counted_on[80] == pytest.approx(0.4, abs=0.01)
+    assert 0 < counted_on[45] < 0.85 * mean[45]
+
+
+def test_only_urgency_reaches_prices_above_those_that_were_tried():
+    estimator = taught(80, 0.4)
+    calm, urgent, calm_again = (estimator.supply_curves(urgency).share[0].argmax() for urgency in (0, 1, 0))
+    assert calm == calm_again <= 85
+    assert urgent > 90
