@@ -36,3 +36,11 @@ def test_only_urgency_reaches_prices_above_those_that_were_tried():
     calm, urgent, calm_again = (estimator.supply_curves(urgency).share[0].argmax() for urgency in (0, 1, 0))
     assert calm == calm_again <= 85
     assert urgent > 90
+
+
+def test_not_even_urgency_raises_the_price_on_a_curve_that_was_seen_to_be_flat():
+    estimator, customers = taught(60, 0.4), np.arange(10)
+    for interval in range(100, 110):
+        estimator.update(interval, customers, np.full(10, 96), np.full(10, 0.41), np.full(10, 1e-3))
+    assert estimator.posterior_mean[0, 96] > estimator.posterior_mean[0, 60]
+    assert estimator.supply_curves(1).share[0].argmax() <= 62

@@ -63,6 +63,10 @@ class EventLearner(Learner):
     def _shares(self, intervals: Ints) -> Floats:
         return self._expected_response(self.price_levels[self._slots(intervals)])[0]
 
+    def _urgency(self) -> float:
+        """A higher price would be tried for a whole event, which costs much and teaches little."""
+        return 0.0
+
     def _shares_at_cap(self) -> Floats:
         """Customers have to rest between events, may have none left, and shift some of what they shed."""
         _, longest, rest = self._lengths

@@ -206,7 +206,10 @@ class Learner(SavedArrays):
         return bool(self.is_priced[self._slots(intervals.start)])
 
     def supply_curves(self) -> SupplyCurves:
-        return self._strategy.supply or self.response.supply_curves(self.margin.urgency)
+        return self._strategy.supply or self.response.supply_curves(self._urgency())
+
+    def _urgency(self) -> float:
+        return self.margin.urgency
 
     @property
     def target_feasible(self) -> bool:

@@ -41,6 +41,7 @@ MIN_USEFUL_SHARE = 0.05  # of the mean share at the cap. Less is not worth obscu
 MIN_SHARE_AT_CAP = 1e-4  # so that every customer can still be tried when relief is short
 CEILING_STDS = 1.5
 MIN_TRUSTED_FRACTION = 0.5  # of a customer's share at the cap, however uncertain that is
+MIN_ELASTICITY = 0.1  # however urgent relief is, twice the price must promise 7% more of it
 OVERPAYMENT_SHARE = 0.002  # of demand: the baseline overpayment that any offer is assumed to bring
 
 
@@ -69,17 +70,21 @@ def _smoothing_matrix() -> Floats:
     return weights
 
 
-def _highest_levels(share: Floats, std: Floats, urgency: float) -> Ints:
-    """The highest price level that is worth offering to each customer, as a column.
+def _trusted_levels(share: Floats, std: Floats) -> Ints:
+    """The price level at which each customer's curve reaches its highest lower confidence bound.
 
     The posterior mean rises with price even where the true curve is flat, which would draw offers at the cap
-    whenever relief is short. So a curve ends where it reaches its highest lower confidence bound. But a
-    price that is never offered is never learnt, so urgency moves that end towards the cap.
+    whenever relief is short.
     """
     lower_bound = (share - CEILING_STDS * std).max(axis=1)
-    trusted_fraction = 1 - (1 - urgency) * (1 - MIN_TRUSTED_FRACTION)
-    ceiling = np.maximum(lower_bound, trusted_fraction * share[:, -1])
-    return np.asarray((share >= ceiling[:, None]).argmax(axis=1, keepdims=True))
+    ceiling = np.maximum(lower_bound, MIN_TRUSTED_FRACTION * share[:, -1])
+    return np.asarray((share >= ceiling[:, None]).argmax(axis=1))
+
+
+def _levels_worth_trying(share: Floats, min_elasticity: float) -> Ints:
+    """The price level beyond which each customer's share rises with less than this elasticity."""
+    merit = np.log(share[:, 1:] + 1e-30) - min_elasticity * np.log(PRICE_LEVELS[1:])
+    return np.asarray(1 + merit.argmax(axis=1))
 
 
 class ResponseEstimator(SavedArrays):
@@ -152,7 +157,11 @@ class ResponseEstimator(SavedArrays):
 
         # Without this discount, a low price that might work would always look like the cheapest relief.
         firm_share = share**3 / (share**2 + self.posterior_variance + 1e-18)
-        is_allowed = _highest_levels(share, std, urgency) >= _LEVEL_NUMBERS
+        highest_levels = _trusted_levels(share, std)
+        if urgency:  # a price that is never offered is never learnt
+            trial_levels = _levels_worth_trying(firm_share, MIN_ELASTICITY / urgency)
+            highest_levels = np.maximum(highest_levels, trial_levels)
+        is_allowed = highest_levels[:, None] >= _LEVEL_NUMBERS
         firm_share = np.maximum.accumulate(firm_share * is_allowed, axis=1)
         variance = self.posterior_variance + self._dispersion * mean
         return SupplyCurves(self._price, firm_share, variance, cost)
