@@ -44,3 +44,11 @@ def test_not_even_urgency_raises_the_price_on_a_curve_that_was_seen_to_be_flat()
         estimator.update(interval, customers, np.full(10, 96), np.full(10, 0.41), np.full(10, 1e-3))
     assert estimator.posterior_mean[0, 96] > estimator.posterior_mean[0, 60]
     assert estimator.supply_curves(1).share[0].argmax() <= 62
+
+
+def test_refusals_below_the_price_at_which_others_start_do_not_write_a_customer_off():
+    estimator, customers = ResponseEstimator(30, 1.0, 1.0), np.arange(30)
+    levels = np.append(np.linspace(50, 70, 28), [74, 76]).astype(int)
+    for interval in range(200):
+        estimator.update(interval, customers, levels, 0.6 * (levels > 72), np.full(30, 1e-3))
+    assert (estimator.posterior_mean[:, -1] > 0.15).all()

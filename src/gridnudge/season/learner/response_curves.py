@@ -58,9 +58,10 @@ class SupplyCurves(NamedTuple):
     """What pricing minimises, for each kWh of base load."""
 
 
-def _initial_jump_probability() -> Floats:
+def _initial_jump_probability(jump_height: float) -> Floats:
+    """Higher jumps are rarer, or a refusal at a low price would mark a customer as never responding."""
     rising = np.linspace(0, 1, len(PRICE_LEVELS)) ** 2
-    return INITIAL_SHARE_AT_CAP / INITIAL_JUMP_HEIGHT * rising / rising.sum()
+    return INITIAL_SHARE_AT_CAP / max(jump_height, INITIAL_JUMP_HEIGHT) * rising / rising.sum()
 
 
 def _smoothing_matrix() -> Floats:
@@ -115,7 +116,7 @@ class ResponseEstimator(SavedArrays):
         """Their sum, weighted by precision."""
         self.posterior_mean = np.zeros(shape)
         self.posterior_variance = np.zeros(shape)
-        self.jump_probability = _initial_jump_probability()
+        self.jump_probability = _initial_jump_probability(INITIAL_JUMP_HEIGHT)
         self.jump_height = np.array(INITIAL_JUMP_HEIGHT)
         self.responder_share = np.array(INITIAL_RESPONDER_SHARE)
         self.dispersion_sums = np.array([INITIAL_DISPERSION, 1.0]) * INITIAL_DISPERSION_WEIGHT
@@ -217,7 +218,8 @@ class ResponseEstimator(SavedArrays):
         jumps_by_level = np.append(0, (weight * jumps).sum(axis=0))
         responders_by_level = np.append(0, weight.sum(axis=0))
 
-        smoothed_jumps = self._smoothing @ jumps_by_level + INITIAL_JUMP_WEIGHT * _initial_jump_probability()
+        initial_jumps = INITIAL_JUMP_WEIGHT * _initial_jump_probability(float(self.jump_height))
+        smoothed_jumps = self._smoothing @ jumps_by_level + initial_jumps
         smoothed_responders = self._smoothing @ responders_by_level + INITIAL_JUMP_WEIGHT
         self.jump_probability[:] = np.clip(smoothed_jumps / smoothed_responders, *JUMP_PROBABILITY_RANGE)
 
