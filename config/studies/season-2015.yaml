@@ -1,5 +1,5 @@
 # Prices with no notice, for docs/season-findings.md. Run it with --loads and the Smart* archive.
-# Nothing was tuned on these weeks or seeds. Without offers, about 12% of intervals are in violation.
+# No constant was chosen on these weeks or seeds. Without offers, about 12% of intervals are in violation.
 seeds: 6
 loads: {step_minutes: 30, gap_filling: linear} # only the meters that have no long gap
 season: {start: 2015-02-05, days: 42, load_scale: 1.1}

@@ -1,5 +1,5 @@
 # A season on 537 Swiss homes: see docs/season-findings.md. Run it with --loads and their readings.
-# Nothing was tuned on these homes. Without offers, about 10% of intervals are in violation.
+# No constant was chosen on these homes. Without offers, about 10% of intervals are in violation.
 seeds: 6
 loads: {step_minutes: 30}
 season: {load_scale: 1.04, operators: [none]}

@@ -29,7 +29,7 @@ RATIO_CASES = [
     ("season-swiss", "spread", "Swiss homes, `customer_spread: 1`", 0.02),
     ("season-2015-customers", "thermostats", "winter, `thermostats`", 0.02),
     ("season-2015-customers", "manual", "winter, `manual`", 0.03),
-    ("season-2015-day-ahead", "notice", "winter, `notice: 24`", 0.02),
+    ("season-2015-day-ahead", "notice", "winter, `notice: 24`", 0.01),
     ("season-2015-day-ahead", "autumn-notice", "autumn, `notice: 24`", 0.02),
 ]
 RIVALS = {"cheaper-informed": "informed", "locational": "price by location", "one-price": "one price"}
