@@ -81,7 +81,7 @@ class Behaviour(Settings):
     rebound_hours: float = Field(2.0, gt=0)
     """The mean delay of that rebound, in hours."""
     rebound_waits: bool = False
-    """Whether the rebound waits for the end of an event, as a thermostat's does, for 4 hours' energy."""
+    """Whether the rebound waits for an event's end. It then makes up for at most 4 hours of the event."""
 
     @model_validator(mode="before")
     @classmethod

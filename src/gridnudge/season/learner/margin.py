@@ -97,21 +97,24 @@ class AdaptiveMargin(SavedArrays):
         return bool(not saturated or min(float(self.recent_rate.mean), overall_rate) <= self._target)
 
     @property
+    def _scaled_error(self) -> float:
+        """The avoidable error, in units of the integral scale."""
+        return float(self.avoidable_error) / self._integral_scale
+
+    @property
     def penalty_weight(self) -> float:
         """What the plan charges itself for risk, in price caps for a kWh. Offers themselves stay capped."""
-        excess = max(float(self.avoidable_error), 0) / self._integral_scale
-        return BASE_PENALTY_WEIGHT * math.exp(PENALTY_GROWTH * excess**2)
+        return BASE_PENALTY_WEIGHT * math.exp(PENALTY_GROWTH * max(self._scaled_error, 0) ** 2)
 
     @property
     def urgency(self) -> float:
         """How far avoidable violations have piled up: from 0 to 1, in tenths, so that it seldom changes."""
-        excess = float(self.avoidable_error) / self._integral_scale
-        return round(min(max(excess - URGENT_ERROR, 0), 1), 1)
+        return round(min(max(self._scaled_error - URGENT_ERROR, 0), 1), 1)
 
     @property
     def standard_deviations(self) -> float:
         """The margin to keep now."""
-        error = min(float(self.avoidable_error) / self._integral_scale, MAX_MARGIN_ERROR)
+        error = min(self._scaled_error, MAX_MARGIN_ERROR)
         working_target = AIM * self._target * math.exp(-error)
         rates = (1 - PRIOR_WEIGHT) * self.predicted_rates.mean + PRIOR_WEIGHT * _CANDIDATE_TAILS
         # Rates fall with the margin, and `interp` needs them rising.

@@ -130,7 +130,7 @@ class ResponseEstimator(SavedArrays):
         numerator, denominator = self.dispersion_sums
         return float(np.clip(numerator / denominator, *DISPERSION_RANGE))
 
-    def expected_response(self, cells: tuple[Ints, Ints]) -> tuple[Floats, Floats]:
+    def expected_response(self, cells: tuple[Ints, Ints] | slice) -> tuple[Floats, Floats]:
         """The mean share of these customers at these price levels, and its variance in one interval."""
         mean = self.posterior_mean[cells]
         return mean, self.posterior_variance[cells] + self._dispersion * mean
@@ -148,7 +148,7 @@ class ResponseEstimator(SavedArrays):
 
     def _estimated_supply(self, urgency: float) -> SupplyCurves:
         """An uncertain share gets an optimistic cost, so that it is explored, but counts only in part."""
-        mean = self.posterior_mean
+        mean, variance = self.expected_response(slice(None))
         std = np.sqrt(self.posterior_variance)
         useful = mean >= MIN_USEFUL_SHARE * mean[:, -1].mean()
         share = np.where(useful, mean, 0.0)
@@ -164,7 +164,6 @@ class ResponseEstimator(SavedArrays):
             highest_levels = np.maximum(highest_levels, trial_levels)
         is_allowed = highest_levels[:, None] >= _LEVEL_NUMBERS
         firm_share = np.maximum.accumulate(firm_share * is_allowed, axis=1)
-        variance = self.posterior_variance + self._dispersion * mean
         return SupplyCurves(self._price, firm_share, variance, cost)
 
     def update(
